@@ -1,0 +1,26 @@
+"""From what the user typed to a topology."""
+
+import os
+import re
+
+from cluster.topology.model import Topology
+
+_GENERATOR = re.compile(r"[A-Za-z]{2,}:[^/\\]*")
+
+
+def load_topology(source: str, *, seed: int = 0, cost: str | None = None) -> Topology:
+    """Read a file (`-` is standard input) or run a generator such as `grid:8x8`.
+
+    `cost` names the link attribute that holds the costs, or is `hops` to ignore them.
+    Raises `InputError`.
+    """
+    # Imported here, so that code that needs only the graph type loads no parser.
+    if _GENERATOR.fullmatch(source) and not os.path.exists(source):
+        from cluster.topology.generators import generate
+
+        return generate(source, seed)
+
+    from cluster.topology.readers import read
+    from cluster.topology.source import open_source
+
+    return read(open_source(source), cost)
