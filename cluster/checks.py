@@ -1,0 +1,149 @@
+"""Compare what one node reports with the reference. Pure, and trusts nothing in a status."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cluster.reference import Expected
+from meshnode.cost import UNIT
+
+TOLERANCE = 1e-9
+"""Relative, and absolute for values below 1."""
+
+MISSING = "(missing)"
+PRESENT = "(present)"
+SILENT = "(no answer)"
+_SHOWN_CHARACTERS = 200
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """One wrong value.
+
+    `field` is a key of the status, a path into it such as `routes[c].distance`, `status` when
+    the node gave none, or `process` when it died.
+    """
+
+    node: str
+    field: str
+    expected: Any
+    reported: Any
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "node": self.node,
+            "field": self.field,
+            "expected": json_safe(self.expected),
+            "reported": json_safe(self.reported),
+        }
+
+    def __str__(self) -> str:
+        if self.field == "process":
+            problem = f"died: {self.reported}"
+        elif self.field == "status" and self.reported == SILENT:
+            problem = "does not answer"
+        elif self.expected == MISSING:
+            problem = f"{self.field} should not be there"
+        elif self.expected == PRESENT:
+            problem = f"{self.field} is missing"
+        else:
+            problem = f"{self.field} is {_show(self.reported)}, expected {_show(self.expected)}"
+        return printable(f"node {self.node}: {problem}")
+
+
+def check(node: str, status: dict[str, Any], expected: Expected) -> list[Mismatch]:
+    """Return all that is wrong in a node's status."""
+    return list(_mismatches(node, status, expected))
+
+
+def is_exact(node: str, status: dict[str, Any], expected: Expected) -> bool:
+    """Return whether `check` would find nothing, stopping at the first fault."""
+    return next(_mismatches(node, status, expected), None) is None
+
+
+def _mismatches(node: str, status: object, expected: Expected) -> Iterator[Mismatch]:
+    if not isinstance(status, dict) or "error" in status:
+        yield Mismatch(node, "status", "a status", status)
+        return
+    component = expected.component[node]
+    own = {"id": node, "mode": expected.mode, "score": expected.score}
+    own |= _summary(node, expected) | {"critical_nodes": component.critical_nodes}
+    for key, value in own.items():
+        if not _same(value, reported := status.get(key, MISSING)):
+            yield Mismatch(node, key, value, reported)
+
+    neighbours = {n: {"cost": cost / UNIT} for n, cost in expected.neighbours[node].items()}
+    yield from _table(node, status, "neighbours", neighbours)
+    routes = {
+        destination: {"distance": route.distance / UNIT, "next_hops": route.next_hops}
+        for destination, route in expected.routes(node).items()
+    }
+    yield from _table(node, status, "routes", routes)
+    known = component.nodes if expected.mode == "full" else []
+    yield from _table(node, status, "network", {n: _summary(n, expected) for n in known})
+
+
+def _summary(node: str, expected: Expected) -> dict[str, Any]:
+    return expected.nodes[node] | {"traffic": expected.traffic[node]}
+
+
+def _table(
+    node: str, status: dict[str, Any], name: str, rows: Mapping[str, Mapping[str, Any]]
+) -> Iterator[Mismatch]:
+    """Check that the table has exactly these rows. A row may have further columns."""
+    table = status.get(name, MISSING)
+    if not isinstance(table, dict):
+        yield Mismatch(node, name, "a table", table)
+        return
+    for key, row in rows.items():
+        if key not in table:
+            yield Mismatch(node, f"{name}[{key}]", PRESENT, MISSING)
+        elif not isinstance(reported_row := table[key], dict):
+            yield Mismatch(node, f"{name}[{key}]", row, reported_row)
+        else:
+            for column, value in row.items():
+                if not _same(value, reported := reported_row.get(column, MISSING)):
+                    yield Mismatch(node, f"{name}[{key}].{column}", value, reported)
+    for key in table:
+        if key not in rows:
+            yield Mismatch(node, f"{name}[{key}]", MISSING, table[key])
+
+
+def _same(expected: object, reported: Any) -> bool:
+    if type(reported) is type(expected) and reported == expected:
+        return True
+    if not isinstance(expected, float) or (number := as_number(reported)) is None:
+        return False
+    return math.isclose(expected, number, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
+
+
+def as_number(value: Any) -> float | None:
+    """Return a reported value as a float if it is a finite number. A boolean is not one."""
+    try:
+        return float(value) if type(value) in (int, float) and math.isfinite(value) else None
+    except OverflowError:
+        return None
+
+
+def json_safe(value: Any) -> Any:
+    """Return the value with NaN and infinities as text, since JSON has no such numbers."""
+    if isinstance(value, dict):
+        return {str(key): json_safe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_safe(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, str | int) else repr(value)
+
+
+def printable(text: str) -> str:
+    """Return the text on one line, with whatever could steer a terminal spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _show(value: object) -> str:
+    if value == MISSING:
+        return "missing"
+    text = "null" if value is None else repr(value)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."

@@ -1,0 +1,33 @@
+"""The document that `--json` prints."""
+
+from typing import Any
+
+from cluster.checks import json_safe
+from cluster.collector import Verdict
+from cluster.reference import FIELDS
+from cluster.topology.model import Topology
+
+FORMAT = 1
+MAX_MISMATCHES = 1000
+"""One wrong value shows in every node's view, so a failed run can have millions."""
+
+
+def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
+    """Return what the nodes reported. A node that never answered is left out of `nodes`."""
+    nodes = {
+        node: {name: json_safe(verdict.statuses[node].get(name)) for name in FIELDS}
+        for node in topology.nodes
+        if node in verdict.statuses
+    }
+    # Faults in a node's own values go before those in its tables, which mostly echo them.
+    mismatches = sorted(verdict.mismatches, key=lambda mismatch: "[" in mismatch.field)
+    return {
+        "format": FORMAT,
+        "converged": verdict.converged,
+        "seconds": round(verdict.seconds, 3),
+        "links": topology.link_count,
+        "mismatches": [mismatch.as_json() for mismatch in mismatches[:MAX_MISMATCHES]],
+        "mismatch_count": len(mismatches),
+        "critical_nodes": sorted(n for n, values in nodes.items() if values["role"] == "critical"),
+        "nodes": nodes,
+    }
