@@ -1,0 +1,1 @@
+"""The subcommands of `meshcluster`, one module per group, and what they share."""
