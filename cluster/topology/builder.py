@@ -66,8 +66,12 @@ class Builder:
         for start, end in ((a, b),) if directed else ((a, b), (b, a)):
             self._costs[start][end] = min(cost, self._costs[start].get(end, cost))
 
-    def finish(self, *, lists_nodes: bool) -> Topology:
-        """Return the topology. `lists_nodes`: the format should list each link's ends as nodes."""
+    def finish(self, *, lists_nodes: bool, costs_optional: bool = False) -> Topology:
+        """Return the topology.
+
+        The flags say what deserves a notice in this format: with `lists_nodes`, a link's end
+        that was not listed as a node; without `costs_optional`, a cost on only some links.
+        """
         if not self._costs:
             raise self.source.error("it holds no nodes")
         if self._chosen and self._counts["no cost"] and not self._counts["cost"]:
@@ -78,6 +82,8 @@ class Builder:
         for a, neighbours in self._costs.items():
             for b, cost in neighbours.items():
                 self._costs[b].setdefault(a, cost)
+        if costs_optional:
+            del self._counts["no cost"]
         if lists_nodes:
             self._counts["unlisted"] = len(self._costs) - len(self._listed)
         name = PurePath(self.source.name.removesuffix(".gz")).stem

@@ -135,6 +135,9 @@ def _decode(data: bytes, source: Source) -> str:
     except UnicodeError:
         if encoding:
             raise source.error(f"not valid {encoding} text; save it as UTF-8") from None
+    if re.search(rb"[\x80-\xff]{4}", data) and b"\0" not in data:
+        # Western names have an accent here and there. Whole words of them are another script.
+        raise source.error("not UTF-8, and its code page is unclear; save it as UTF-8")
     source.notes.append("read as Windows-1252 (save it as UTF-8 if names look wrong)")
     try:
         return data.decode("cp1252", "replace" if b"\0" in data else "strict")

@@ -24,7 +24,9 @@ _OTHER_FORMAT = re.compile(  # XML; DOT; GML
 )
 _DIRECTED = re.compile(r"^[#%] *directed( graph\b.*)?[ \t,;]*$", re.IGNORECASE | re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMENT = re.compile(r'"[^"]*"|(\s#(?:\s|$))')
+_COMMENT = re.compile(r'"[^"]*"|(\s#)')
+_SPACED_COMMENT = re.compile(r'"[^"]*"|(\s#(?:\s|$))')
+"""Where names may hold spaces, `Room #3` is a name."""
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _DICTIONARY = re.compile(r"""\s(\{(?:['"].*)?\})$""")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
@@ -41,8 +43,11 @@ def read(source: Source, builder: Builder) -> Topology:
     lines = list(_lines(source.text))
     if lines and re.fullmatch(r"sep=[\t;,|]", lines[0][1]):  # Excel's hint
         del lines[0]
-    separator = _separator([line for _, line in lines[:_SAMPLE]])
+    separator = _separator([_uncomment(line) for _, line in lines[:_SAMPLE]])
     rows = [(n, cells) for n, line in lines if (cells := _split(source, n, line, separator))]
+    filled = {column for _, cells in rows for column, cell in enumerate(cells) if cell}
+    if len(filled) <= max(filled, default=-1):  # a spreadsheet's empty columns
+        rows = [(n, [c for i, c in enumerate(cells) if i in filled]) for n, cells in rows]
     header, rows = _take_header(rows, builder)
     first, second = _end_columns(header) or (0, 1)
     directed = bool(_DIRECTED.search(source.text))
@@ -75,16 +80,20 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.node(a, number)
             continue
         builder.link(a, b, number, attributes, directed=directed)
-    return builder.finish(lists_nodes=False)
+    return builder.finish(lists_nodes=False, costs_optional=not header)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines that hold something, without their comments."""
+    """Yield the numbered lines that are neither blank nor comments."""
     for number, line in enumerate(text.split("\n"), 1):
-        if "#" in line:
-            line = line[: next((m.start() for m in _COMMENT.finditer(line) if m[1]), None)]
         if line.strip() and not line.lstrip().startswith(("#", "%", '"# ')):
             yield number, line
+
+
+def _uncomment(line: str, comment: re.Pattern[str] = _SPACED_COMMENT) -> str:
+    if "#" not in line:
+        return line
+    return line[: next((m.start() for m in comment.finditer(line) if m[1]), None)]
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -102,12 +111,12 @@ def _separator(lines: list[str]) -> str | None:
 
 def _split(source: Source, number: int, line: str, separator: str | None) -> list[str]:
     if separator is None:
-        line = line.strip()
+        line = _uncomment(line, _COMMENT).strip()
         if dictionary := _DICTIONARY.search(line):
             return [*line[: dictionary.start()].split(), dictionary[1]]
         return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
-    if separator == "\t" and '"' not in line and len(line.split()) == line.count("\t") + 1:
-        return [cell.strip() for cell in line.split("\t")]
+    if separator in (before := _uncomment(line)):
+        line = before
     try:
         row = next(
             csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True, strict=True)
@@ -132,6 +141,13 @@ def _take_header(rows: list[Row], builder: Builder) -> tuple[list[str], list[Row
     for index, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
         if len(cells) > 2 and cells[2][:1].isdigit():
             break  # a link with a cost: the data has begun
+        if (
+            len(cells) == 2
+            and cells[0].casefold() in _STARTS | _ENDS
+            and cells[1].casefold() in builder.cost_names
+        ):
+            cause = "the header names one end of a link; it needs 'source' and 'target'"
+            raise builder.source.error(cause, rows[index][0])
         names_cost = any(cell.casefold() in builder.cost_names for cell in cells[2:])
         rest = rows[index + 1 :]
         if not names_cost:
