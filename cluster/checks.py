@@ -67,7 +67,7 @@ def _mismatches(node: str, status: object, expected: Expected) -> Iterator[Misma
         yield Mismatch(node, "status", "a status", status)
         return
     component = expected.component[node]
-    own = {"id": node, "mode": expected.mode, "score": expected.score}
+    own: dict[str, Any] = {"id": node, "mode": expected.mode, "score": expected.score}
     own |= _summary(node, expected) | {"critical_nodes": component.critical_nodes}
     for key, value in own.items():
         if not _same(value, reported := status.get(key, MISSING)):

@@ -93,7 +93,7 @@ class _Watched:
     status: dict[str, Any] | None = None
     version: tuple[object, object] | None = None
     status_is_exact: bool = False
-    fetched_at: float = -math.inf
+    fetched_at: float = 0.0
     outdated_since: float | None = None
     answering: bool = False
     exact_since: float | None = None

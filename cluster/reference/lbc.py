@@ -17,9 +17,11 @@ def ego_betweenness(adjacent: Adjacency, ego: str) -> float:
     inner = {node: adjacent[node] & adjacent[ego] for node in adjacent[ego]}
     pairs_with: Counter[int] = Counter()  # ordered pairs, by k
     for node, linked in inner.items():
-        detours = Counter(far for via in linked for far in inner[via] - linked if far != node)
-        pairs_with.update(detours.values())
-        pairs_with[0] += len(inner) - 1 - len(linked) - len(detours)
+        pairs_with[0] += len(inner) - 1 - len(linked)
+        if linked:
+            detours = Counter(far for via in linked for far in inner[via] - linked if far != node)
+            pairs_with.update(detours.values())
+            pairs_with[0] -= len(detours)
     return math.fsum(pairs / (k + 1) for k, pairs in pairs_with.items()) / 2
 
 
