@@ -1,0 +1,106 @@
+"""The `meshnode` command. Each subcommand imports what it needs when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from meshnode import __version__
+from meshnode.errors import NodeError
+
+app = typer.Typer(
+    help="A mesh router that computes routes and centrality from its neighbours alone.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _text(metavar: str, help: str, *names: str) -> object:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+Control = Annotated[str | None, _text("SOCKET", "Path of the node's control socket.")]
+ConfigFile = Annotated[str | None, _text("FILE.toml", "Read settings from this file.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meshnode {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def start(
+    context: typer.Context,
+    id: Annotated[str | None, _text("ID", "This node's name, unique in the mesh.", "--id")] = None,
+    listen: Annotated[str | None, _text("HOST:PORT", "UDP address. [default: [::]:7436]")] = None,
+    peer: Annotated[
+        list[str] | None,
+        _text("HOST:PORT[,cost=C]", "A neighbour, which must list this node too. Repeatable."),
+    ] = None,
+    hello: Annotated[str | None, _text("SECONDS", "Time between hellos. [default: 1]")] = None,
+    control: Control = None,
+    mode: Annotated[
+        str | None, _text("full|local", "local: LBC and DANCE only, no routes. [default: full]")
+    ] = None,
+    score: Annotated[str | None, _text("volume|size", "DANCE score. [default: volume]")] = None,
+    traffic: Annotated[
+        str | None, _text("AMOUNT", "What this node sends to each other, for load. [default: 1]")
+    ] = None,
+    log_level: Annotated[str | None, _text("LEVEL", "debug, info, warning or error.")] = None,
+    exit_on_eof: Annotated[
+        bool | None, typer.Option("--exit-on-eof", help="Stop when standard input closes.")
+    ] = None,
+    config: ConfigFile = None,
+) -> None:
+    """Run a node until SIGTERM or Ctrl-C.
+
+    Each flag can also be a key of the --config file or a MESHNODE_ variable, such as
+    MESHNODE_LOG_LEVEL. Flags win over variables, and variables over the file.
+    """
+    from meshnode.config import PARSERS, load_config
+    from meshnode.runtime.process import run
+
+    given = {key: context.params[key] for key in PARSERS}
+    flags = {key: list(value) if type(value) is tuple else value for key, value in given.items()}
+    run(load_config(flags, config))
+
+
+@app.command()
+def status(
+    control: Control = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    config: ConfigFile = None,
+) -> None:
+    """Show a running node's neighbours, its routes and the whole network's ranking."""
+    from meshnode.client import ask
+    from meshnode.config import read_settings
+
+    answer = ask(read_settings({"control": control}, config).get("control"), {"command": "status"})
+    if as_json:
+        import json
+
+        print(json.dumps(answer, indent=2))
+    else:
+        from meshnode.display import print_status
+
+        print_status(answer)
+
+
+def main() -> None:
+    try:
+        app(prog_name="meshnode")
+    except NodeError as error:
+        print(f"meshnode: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,42 @@
+"""Where a node's control socket is, and how to ask it something."""
+
+import json
+import os
+import socket
+from typing import Any
+
+from meshnode.errors import NodeError
+
+TIMEOUT = 10.0
+
+
+def default_control() -> str:
+    if os.geteuid() == 0 and os.path.isdir("/run"):
+        return "/run/meshnode/control.sock"
+    if runtime := os.environ.get("XDG_RUNTIME_DIR"):
+        return f"{runtime}/meshnode/control.sock"
+    return f"/tmp/meshnode-{os.geteuid()}/control.sock"
+
+
+def ask(control: str | None, request: dict[str, Any]) -> dict[str, Any]:
+    path = control or default_control()
+    try:
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(TIMEOUT)
+            connection.connect(path)
+            connection.sendall(json.dumps(request).encode() + b"\n")
+            with connection.makefile("rb") as stream:
+                answer = json.loads(stream.readline())
+    except (FileNotFoundError, ConnectionRefusedError):
+        raise NodeError(f"no node is running at {path}; name its socket with --control") from None
+    except PermissionError:
+        raise NodeError(f"{path} is for the user who runs the node; ask as that user") from None
+    except OSError as error:
+        raise NodeError(f"no answer from {path}: {error.strerror or error}") from None
+    except ValueError:
+        answer = None
+    if not isinstance(answer, dict):
+        raise NodeError(f"what answers at {path} is not a meshnode")
+    if "error" in answer:
+        raise NodeError(answer["error"])
+    return answer

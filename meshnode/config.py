@@ -1,0 +1,153 @@
+"""A node's settings: flags, over the environment, over a TOML file."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from meshnode import values
+from meshnode.errors import ConfigError
+from meshnode.names import check_id
+from meshnode.protocol.dance import SCORES
+from meshnode.protocol.limits import MAX_LINKS, MAX_TRAFFIC
+from meshnode.protocol.settings import Mode, Settings, Timing
+from meshnode.values import HostPort, Peer
+
+FORMAT = 1
+"""The version of the file format. A file without `format` is of version 1."""
+
+PORT = 7436
+MAX_FILE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Config:
+    id: str
+    listen: HostPort | None = None
+    """None: every address, on `PORT`."""
+    peer: tuple[Peer, ...] = ()
+    hello: float = 1.0
+    control: str | None = None
+    """None: the default path."""
+    mode: Mode = "full"
+    score: str = "volume"
+    traffic: float = 1.0
+    log_level: str = "info"
+    exit_on_eof: bool = False
+
+    def settings(self) -> Settings:
+        return Settings(self.id, self.mode, self.score, self.traffic, timing=Timing(self.hello))
+
+
+PARSERS: dict[str, Callable[[Any], Any]] = {
+    "id": lambda value: check_id(values.text(value)),
+    "listen": values.host_port,
+    "peer": values.peer,
+    "hello": values.number(0.01, 600),
+    "control": values.text,
+    "mode": values.one_of(("full", "local")),
+    "score": values.one_of(SCORES),
+    "traffic": values.number(0, MAX_TRAFFIC),
+    "log_level": values.one_of(("debug", "info", "warning", "error")),
+    "exit_on_eof": values.switch,
+}
+
+REPEATABLE = {"peer": MAX_LINKS}
+"""Settings that hold a list, and its greatest length."""
+
+Given = tuple[str, object, str]
+"""A setting, its value as written, and where that was."""
+
+
+def load_config(
+    flags: Mapping[str, object],
+    file: str | None = None,
+    environment: Mapping[str, str] = os.environ,
+) -> Config:
+    settings = read_settings(flags, file, environment)
+    if "id" not in settings:
+        raise ConfigError("this node needs an id: give --id, MESHNODE_ID, or id in a --config file")
+    return Config(**settings)
+
+
+def read_settings(
+    flags: Mapping[str, object],
+    file: str | None = None,
+    environment: Mapping[str, str] = os.environ,
+) -> dict[str, Any]:
+    """Return the settings that were given anywhere. A flag that was not given is None."""
+    file = file or environment.get("MESHNODE_CONFIG")
+    given = [*(_from_file(file) if file else ()), *_from_environment(environment)]
+    given += [
+        (key, value, "--" + key.replace("_", "-"))
+        for key, value in flags.items()
+        if value is not None and value != []
+    ]
+    return {key: _parse(key, value, where) for key, value, where in given}
+
+
+def _parse(key: str, value: object, where: str) -> object:
+    try:
+        if key not in REPEATABLE:
+            return PARSERS[key](value)
+        items = tuple(map(PARSERS[key], value if isinstance(value, list) else [value]))
+        if len(items) > REPEATABLE[key]:
+            raise ValueError(f"{len(items)} are more than the limit of {REPEATABLE[key]}")
+        return items
+    except ValueError as error:
+        raise ConfigError(f"{where}: {error}") from None
+
+
+def _from_environment(environment: Mapping[str, str]) -> Iterator[Given]:
+    for key in PARSERS:
+        name = f"MESHNODE_{key.upper()}"
+        if value := environment.get(name):
+            yield key, value.split() if key in REPEATABLE else value, name
+
+
+def _from_file(path: str) -> Iterator[Given]:
+    import tomllib
+
+    content = _read_text(path)
+    try:
+        table = tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+    version = table.pop("format", FORMAT)
+    if version != FORMAT:
+        raise ConfigError(f"{path}: format {version!r} is not known; this release reads {FORMAT}")
+    seen = set()
+    for name, value in table.items():
+        where = f"{path}{_line_of(name, content)}: {name}"
+        key = name.replace("-", "_")
+        if key.removesuffix("s") in REPEATABLE:
+            key = key.removesuffix("s")
+        if key not in PARSERS:
+            known = ", ".join(key.replace("_", "-") for key in PARSERS)
+            raise ConfigError(f"{where}: no such setting; there are {known}")
+        if key in seen:
+            raise ConfigError(f"{where}: this setting is given twice")
+        seen.add(key)
+        yield key, value, where
+
+
+def _read_text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_FILE:
+        raise ConfigError(f"{path}: larger than the limit of {MAX_FILE} bytes")
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+
+
+def _line_of(name: str, content: str) -> str:
+    for number, line in enumerate(content.split("\n"), 1):
+        if line.partition("=")[0].strip(" \t\r\"'[]") == name:
+            return f", line {number}"
+    return ""

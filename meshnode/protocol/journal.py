@@ -1,0 +1,65 @@
+"""What a node has to say: counters, log lines at a bounded rate, and standing warnings."""
+
+from collections import Counter
+from typing import Literal, NamedTuple
+
+from meshnode.protocol.limits import LOG_BURST, LOG_RATE
+
+Level = Literal["debug", "info", "warning", "error"]
+
+REPEAT = 10.0
+"""Seconds between two lines about the same kind of refusal."""
+
+STANDING = 60.0
+"""Seconds for which a refusal stays among the warnings of the status."""
+
+ALWAYS_SHOWN = (
+    "datagrams_sent",
+    "bytes_sent",
+    "datagrams_received",
+    "bytes_received",
+    "hellos_sent",
+    "hello_bytes_sent",
+    "largest_hello",
+    "probes_sent",
+    "data_datagrams_sent",
+    "records_sent",
+    "route_records_sent",
+    "records_lost",
+    "neighbours_lost",
+    "malformed",
+)
+
+
+class Event(NamedTuple):
+    level: Level
+    text: str
+
+
+class Journal:
+    def __init__(self, now: float) -> None:
+        self.counters: Counter[str] = Counter(dict.fromkeys(ALWAYS_SHOWN, 0))
+        self.events: list[Event] = []
+        self._refusals: dict[str, tuple[float, str]] = {}
+        self._allowance: float = LOG_BURST
+        self._topped_up = now
+
+    def log(self, level: Level, text: str, now: float) -> None:
+        self._allowance = min(LOG_BURST, self._allowance + (now - self._topped_up) * LOG_RATE)
+        self._topped_up = now
+        if self._allowance >= 1 and len(self.events) < LOG_BURST:
+            self._allowance -= 1
+            self.events.append(Event(level, text))
+        else:
+            self.counters["log_lines_dropped"] += 1
+
+    def refuse(self, counter: str, text: str, now: float) -> None:
+        """Count something refused, and warn of it unless that was just done."""
+        self.counters[counter] += 1
+        last = self._refusals.get(counter)
+        if last is None or now - last[0] >= REPEAT:
+            self._refusals[counter] = (now, text)
+            self.log("warning", f"{text} ({counter}: {self.counters[counter]} so far)", now)
+
+    def warnings(self, now: float) -> list[str]:
+        return [text for when, text in self._refusals.values() if now - when < STANDING]

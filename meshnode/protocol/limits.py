@@ -1,0 +1,38 @@
+"""Every bound on what a node holds or sends, each with its reason."""
+
+MAX_DATAGRAM = 1232
+"""IPv6's minimum MTU less the IP and UDP headers: never fragmented."""
+
+MAX_LINKS = 4096
+"""The busiest node of the 2000 Internet AS graph has 1,458 neighbours."""
+
+MAX_CALLERS = 4096
+"""Unconfigured addresses in mid-handshake. All links of a node may come up at once."""
+
+MAX_DESTINATIONS = 16384
+"""That AS graph has 6,474 nodes, and the largest community meshes about 5,000."""
+
+MAX_PREFIXES = 32
+"""Per node, so that its summary fits one datagram."""
+
+MAX_SUMMARY = 1000
+"""Bytes in a summary's body: 32 IPv6 prefixes, two ids and the scores."""
+
+WINDOW = 16
+"""Unacknowledged datagrams per link. What waits behind them is keys, not copies."""
+
+MAX_PATHS = 1e300
+"""Path counts stop growing here, short of a float's overflow."""
+
+MAX_TRAFFIC = 1e9
+"""What a node may claim to send to each other node."""
+
+MAX_SEQNO = 2**53
+"""Sequence numbers do not wrap: a thousand repairs a second would take 285,000 years."""
+
+MAX_INTERVAL = 3600.0
+"""Seconds between hellos that a neighbour may announce."""
+
+LOG_RATE = 20
+LOG_BURST = 200
+"""Lines a second, and at once. Beyond that lines are counted, not written."""

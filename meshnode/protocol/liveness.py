@@ -1,0 +1,106 @@
+"""Probe before dropping: when is a silent neighbour a dead one?
+
+A late hello starts a run of probes, and any datagram ends it. The verdict depends on how many
+probes went unanswered, not on how much time passed, so a node that was stalled itself does not
+wake to drop everybody.
+"""
+
+from math import ceil, log
+
+from meshnode.protocol.settings import Timing
+
+FALSE_DROP = 1e-9
+"""The accepted chance that every probe of a run, or its answer, is lost on a live link."""
+
+MIN_PROBES = 10
+"""Enough for a link that has just turned from clean to 10% loss."""
+
+MAX_PROBES = 64
+MEMORY = 128
+"""The loss estimate looks back over about this many datagrams."""
+
+BUSY_FOR = 2.0
+BUSY_SLOWDOWN = 6
+"""A neighbour that just sent records may be short of CPU, so it is probed more patiently."""
+
+
+class Liveness:
+    __slots__ = (
+        "_busy_until",
+        "_expected",
+        "_gap",
+        "_lost",
+        "_probes",
+        "_round_trips",
+        "_timing",
+        "due",
+        "heard_at",
+        "loss_there",
+        "round_trip",
+    )
+
+    def __init__(self, timing: Timing, now: float) -> None:
+        self._timing = timing
+        self._lost, self._expected = 2.0, 4.0  # a new link is presumed bad until it shows better
+        self._round_trips: list[float] = []
+        self._probes = 0
+        self._gap = 0.0
+        self._busy_until = now + timing.hello + BUSY_FOR
+        self.loss_there = 50
+        """Percent of our datagrams that the neighbour says it misses."""
+        self.round_trip = 0.1
+        self.heard_at = now
+        self.due = now + timing.hello + timing.grace
+
+    @property
+    def loss_here(self) -> int:
+        """Percent of the neighbour's datagrams that we miss."""
+        return round(100 * self._lost / self._expected)
+
+    @property
+    def answer_time(self) -> float:
+        """How long an answer may take before it is presumed lost."""
+        return 2 * self.round_trip + 0.05
+
+    def heard(self, now: float, interval: float, missed: int, loss_there: int) -> None:
+        """A datagram came after `missed` that did not, and promises another within `interval`."""
+        if missed:
+            missed = min(missed, MEMORY)
+            self._lost += missed
+        self._expected += missed + 1
+        if self._expected > MEMORY:
+            self._lost *= MEMORY / self._expected
+            self._expected = MEMORY
+        self.loss_there = loss_there
+        self._probes = 0
+        self.heard_at = now
+        self.due = now + interval + self._timing.grace
+
+    def busy(self, now: float) -> None:
+        self._busy_until = max(self._busy_until, now + self._timing.hello + BUSY_FOR)
+
+    def measured(self, round_trip: float) -> None:
+        """Keep the median of recent samples, which one slow answer does not move."""
+        samples = self._round_trips = [*self._round_trips[-6:], round_trip]
+        self.round_trip = sorted(samples)[len(samples) // 2]
+
+    def suspect(self, now: float) -> None:
+        """Start probing without waiting for a hello to be late."""
+        if not self._probes:
+            self.due = min(self.due, now)
+
+    def probe_again(self, now: float) -> bool:
+        """Call when due. True: send a probe. False: the neighbour is dead."""
+        if not self._probes:
+            self._gap = self._timing.probe_gap * (BUSY_SLOWDOWN if now < self._busy_until else 1)
+        needed = self._probes_needed()
+        if self._probes >= needed:
+            return False
+        self._probes += 1
+        self.due = now + (self._gap if self._probes < needed else max(self._gap, self.answer_time))
+        return True
+
+    def _probes_needed(self) -> int:
+        fails = 1 - (1 - self._lost / self._expected) * (1 - self.loss_there / 100)
+        needed = ceil(log(FALSE_DROP) / log(min(max(fails, 0.01), 0.99)))
+        return min(max(needed, MIN_PROBES), MAX_PROBES)

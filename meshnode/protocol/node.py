@@ -1,0 +1,326 @@
+"""One node: joins sensing to the algorithms, and decides when each of them runs.
+
+A driver calls `receive` for each datagram and `tick` at `deadline()`, and after either sends
+`datagrams()` and logs `events()`. Times are seconds on any monotonic clock.
+
+Work happens in three passes. The *route* pass follows a change within milliseconds. The
+*centrality* pass waits longer, so that routes go first and drafts are not sent. The *settle* pass
+runs once the inputs are still, and publishes what would otherwise flood the network many times.
+"""
+
+from collections.abc import Callable
+from random import Random
+
+from meshnode.protocol import records, sync, wire
+from meshnode.protocol.bridging import bridging_coefficient, ego_betweenness
+from meshnode.protocol.dance import CRITICAL, SCORES, Dance
+from meshnode.protocol.directory import Directory
+from meshnode.protocol.flows import FlowRouter
+from meshnode.protocol.journal import Event, Journal
+from meshnode.protocol.link import Address, Link
+from meshnode.protocol.neighbourhood import Neighbourhood
+from meshnode.protocol.neighbours import Neighbours
+from meshnode.protocol.records import Record
+from meshnode.protocol.routing import Router
+from meshnode.protocol.sensing import Sensing
+from meshnode.protocol.settings import NEVER, Settings
+from meshnode.protocol.summary import Scores, Summary
+
+Handler = Callable[[Link, Record, float], None]
+
+
+class Node:
+    def __init__(self, settings: Settings, now: float, rng: Random) -> None:
+        """`rng` draws the boot id and session tokens: outside a simulation, use SystemRandom."""
+        self.settings = settings
+        self.id = settings.id
+        self.boot = rng.getrandbits(32)
+        self.revision = 0
+        """Rises whenever a value that the status shows may have changed."""
+        self.journal = journal = Journal(now)
+        self.neighbours = Neighbours()
+        self.router = FlowRouter(self.id, journal, settings.traffic)
+        self.directory = Directory(self.id, self.boot, self.router, journal)
+        self.neighbourhood = Neighbourhood(self.id, self.neighbours, journal)
+        self.dance = Dance(self.id, self.neighbours)
+        self.criticals = Router(self.id, journal)
+        self.duplicates: list[str] = []
+        """Ids that two nodes are using, as far as this node can see."""
+
+        sources = {
+            sync.REQUESTS: self.router.request,
+            sync.ROUTES: self.router.record,
+            sync.MEMBERS: self.neighbourhood.record,
+            sync.VOTES: self.dance.record,
+            sync.CRITICAL_REQUESTS: self.criticals.request,
+            sync.CRITICALS: self.criticals.record,
+            sync.SUMMARIES: self.directory.record,
+        }
+        self.sensing = Sensing(settings, self.boot, journal, sources, rng, self._link_changed)
+        self._handlers: dict[int, Handler] = {
+            records.MEMBER: self.neighbourhood.receive,
+            records.VOTE: self.dance.receive,
+        }
+        self._listen(self.criticals)
+        if settings.mode == "full":
+            self._listen(self.router)
+            self._handlers[records.FLOW] = self.router.receive_flow
+            self._handlers[records.SUMMARY] = self.directory.receive
+            self._handlers[records.NO_SUMMARY] = self.directory.receive
+            if settings.prefixes:
+                self.directory.publish(Summary(settings.prefixes, settings.traffic, None, None))
+
+        self._timing = settings.timing
+        self._dance_score = SCORES[settings.score]({self.id: 0})
+        self._bridging: tuple[float, float] | None = None
+        self._new_links: list[Link] | None = None  # a list while links have changed
+        self._moved: dict[str, None] = {}
+        self._awake_at = now
+        self._hello_at = now + rng.random() * self._timing.hello
+        self._route_at = self._centrality_at = self._settle_at = self._settle_by = NEVER
+        self._unsettle(now)
+
+    # What the node is told about its own links.
+
+    def add_peer(self, address: Address, cost: int, now: float) -> None:
+        """Talk to this address, or change the cost of sending to it."""
+        self.sensing.add_peer(address, cost, now)
+
+    def remove_peer(self, address: Address, now: float, why: str = "no longer a peer") -> None:
+        self.sensing.remove_peer(address, why, now)
+
+    def add_interface(self, group: Address, cost: int, now: float) -> None:
+        """Look for neighbours at this multicast address, or change the cost of its interface."""
+        self.sensing.add_interface(group, cost, now)
+
+    def remove_interface(self, name: str, now: float, why: str = "its interface is down") -> None:
+        self.sensing.remove_interface(name, why, now)
+
+    def close(self, now: float) -> None:
+        """Say goodbye. Send `datagrams()` and then drop the node."""
+        self.sensing.end_all("this node is stopping", now)
+
+    # The driver's calls.
+
+    def receive(self, data: bytes, source: Address, now: float) -> None:
+        self._wake(now)
+        counters = self.journal.counters
+        counters["datagrams_received"] += 1
+        counters["bytes_received"] += len(data)
+        try:
+            delivery = self.sensing.receive(wire.decode(data), source, now, self.directory.check)
+        except wire.OtherVersion as error:
+            self.journal.refuse("other_version", f"{source} speaks {error}", now)
+        except wire.Malformed as error:
+            self.journal.refuse("malformed", f"dropped a datagram from {source}: {error}", now)
+        else:
+            if delivery:
+                link, received = delivery
+                handlers = self._handlers
+                for record in received:
+                    if handler := handlers.get(record[0]):
+                        handler(link, record, now)
+                self._plan(now)
+
+    def tick(self, now: float) -> None:
+        self._wake(now)
+        if now >= self._hello_at:
+            self._hello(now)
+        if now >= self._centrality_at or now >= self._settle_at:
+            self._route_pass(now)
+            self._centrality_pass(now)
+            if now >= self._settle_at:
+                self._settle_pass(now)
+        elif now >= self._route_at:
+            self._route_pass(now)
+        self.sensing.service(now)
+
+    def deadline(self) -> float:
+        passes = min(self._hello_at, self._route_at, self._centrality_at, self._settle_at)
+        return min(passes, self.sensing.deadline())
+
+    def datagrams(self) -> list[tuple[bytes, Address]]:
+        shared = self.sensing.shared
+        outgoing = shared.outgoing
+        if outgoing:
+            shared.outgoing = []
+            self.journal.counters["datagrams_sent"] += len(outgoing)
+            self.journal.counters["bytes_sent"] += sum([len(data) for data, _ in outgoing])
+            return outgoing
+        return []
+
+    def events(self) -> list[Event]:
+        events, self.journal.events = self.journal.events, []
+        return events
+
+    def moved(self) -> list[str]:
+        """Destinations whose next hops or summary changed since the last call."""
+        moved, self._moved = self._moved, {}
+        return list(moved)
+
+    # What the node knows.
+
+    @property
+    def settled(self) -> bool:
+        """Nothing is left to compute, send or have acknowledged."""
+        return (
+            min(self._route_at, self._centrality_at, self._settle_at) == NEVER
+            and not self.router.held
+            and all(link.outbox.idle for link in self.sensing.links.values())
+        )
+
+    def scores(self) -> Scores:
+        if self._bridging is None:
+            self._bridging = (
+                ego_betweenness(self.neighbourhood.ego_graph()),
+                bridging_coefficient(self.neighbourhood.neighbour_degrees().values()),
+            )
+        return Scores(
+            len(self.neighbours),
+            self.router.load,
+            self.router.betweenness,
+            *self._bridging,
+            self._dance_score,
+            self.dance.role,
+            self.dance.critical_node,
+        )
+
+    def _listen(self, router: Router) -> None:
+        self._handlers[router.OFFER] = router.receive_offer
+        self._handlers[router.RETRACTION] = router.receive_retraction
+        self._handlers[router.REQUEST] = router.receive_request
+
+    def _wake(self, now: float) -> None:
+        # After a long stall the others have forgotten what kept our routes loop-free.
+        stalled, self._awake_at = now - self._awake_at, now
+        if stalled > self._timing.forget / 2:
+            self.sensing.end_all(f"this node was stalled for {stalled:.0f} s", now)
+
+    def _link_changed(self, link: Link, up: bool, now: float) -> None:
+        is_new = up and (
+            link.id not in self.neighbours or link not in self.neighbours[link.id].links
+        )
+        self.neighbours.update_link(link, up)
+        if self._new_links is None:
+            self._new_links = []
+        if is_new:
+            self._new_links.append(link)
+            for warning in self.mismatches(link):
+                self.journal.log("warning", warning, now)
+        self.neighbourhood.stale = True
+        self._route_at = min(self._route_at, now + self._timing.route_delay if up else now)
+        self.revision += 1
+        self._plan(now)
+
+    def mismatches(self, link: Link) -> list[str]:
+        """How this neighbour's settings make values wrong."""
+        return [
+            f"neighbour {link.id!r} has {setting} {theirs!r} and this node {ours!r}, "
+            f"so {effect}: give all nodes the same --{setting}"
+            for setting, theirs, ours, effect in (
+                ("score", link.peer.score, self.settings.score, "DANCE roles are wrong"),
+                ("mode", link.peer.mode, self.settings.mode, "no route crosses the link"),
+            )
+            if theirs != ours
+        ]
+
+    def _plan(self, now: float) -> None:
+        """Schedule the passes that have work."""
+        router, timing = self.router, self._timing
+        if router.stale or self.directory.urgent:
+            self._route_at = min(self._route_at, now + timing.route_delay)
+        inputs = router.stale or router.unsummed or self.neighbourhood.stale or self.dance.stale
+        if inputs or self.directory.stale or self.criticals.stale:
+            self._centrality_at = min(self._centrality_at, now + timing.centrality_delay)
+        if inputs:
+            self._unsettle(now)
+
+    def _unsettle(self, now: float) -> None:
+        self._settle_by = min(self._settle_by, now + self._timing.settle_limit)
+        self._settle_at = min(self._settle_by, now + self._timing.settle)
+
+    def _hello(self, now: float) -> None:
+        timing = self._timing
+        self._hello_at += timing.hello
+        if self._hello_at <= now:
+            self._hello_at = now + timing.hello
+        self.sensing.say_hello()
+        if self.router.lost or self.criticals.lost:
+            self.criticals.forget(now - timing.forget)
+            for key in self.router.forget(now - timing.forget):
+                self.directory.forget(key)
+                self._moved.pop(key, None)
+            self._plan(now)
+        if self.router.held:
+            self._centrality_at = min(self._centrality_at, now + timing.centrality_delay)
+        if (
+            self.duplicates
+            or self.directory.disputed
+            or len(self.sensing.links) > len(self.neighbours)
+        ):
+            self._find_duplicates(now)
+
+    def _find_duplicates(self, now: float) -> None:
+        patience = self._timing.dispute
+        disputed = [key for key, since in self.directory.disputed.items() if now - since > patience]
+        duplicates = sorted({*disputed, *self.neighbours.twins(patience)})
+        if duplicates != self.duplicates:
+            for key in duplicates:
+                if key not in self.duplicates:
+                    self.journal.log("warning", duplicate_warning(key), now)
+            self.duplicates = duplicates
+            self._unsettle(now)
+
+    def _route_pass(self, now: float) -> None:
+        self._route_at = NEVER
+        self.revision += 1
+        if self._new_links is not None:
+            self._share_neighbours(self._new_links)
+            self._new_links = None
+        moved, directory = self.router.update(now), self.directory
+        if moved or directory.urgent:
+            keys, directory.urgent = directory.urgent | dict.fromkeys(moved), {}
+            self._moved.update(dict.fromkeys(moved + directory.update(keys, now)))
+
+    def _share_neighbours(self, new_links: list[Link]) -> None:
+        everyone = list(self.neighbours.values())
+        for link in new_links:
+            self.neighbourhood.link_up(link)
+            self.dance.link_up(link)
+        self.criticals.set_neighbours(everyone, new_links)
+        if self.settings.mode == "full":
+            routers = [n for n in everyone if n.link.peer.mode == "full"]
+            new_links = [link for link in new_links if link.peer.mode == "full"]
+            self.router.set_neighbours(routers, new_links)
+            self.directory.set_neighbours(routers, new_links)
+            self._moved.update(dict.fromkeys(self.router.routes))  # the link in use may differ
+
+    def _centrality_pass(self, now: float) -> None:
+        self._centrality_at = NEVER
+        self.router.update_flows(now, now - self._timing.settle_limit)
+        if self.neighbourhood.stale:
+            self.neighbourhood.update()
+            self._bridging = None
+            self._dance_score = SCORES[self.settings.score](self.neighbourhood.degrees())
+            self.dance.stale = True
+        if self.dance.stale:
+            self.dance.update(self._dance_score)
+            if self.dance.role != CRITICAL or not self.neighbours:
+                self.criticals.originate(False)
+        self.criticals.update(now)
+        stale, self.directory.stale = self.directory.stale, {}
+        self._moved.update(dict.fromkeys(self.directory.update(stale, now)))
+
+    def _settle_pass(self, now: float) -> None:
+        if self.router.held and now < self._settle_by:
+            self._unsettle(now)  # amounts from further out are still on their way
+            return
+        self._settle_at = self._settle_by = NEVER
+        self.criticals.originate(self.dance.role == CRITICAL and bool(self.neighbours))
+        if self.settings.mode == "full":
+            me, duplicate = self.settings, min(self.duplicates, default=None)
+            self.directory.publish(Summary(me.prefixes, me.traffic, self.scores(), duplicate))
+
+
+def duplicate_warning(node_id: str) -> str:
+    return f"two nodes use the id {node_id!r}, so routes and values are wrong: rename one"

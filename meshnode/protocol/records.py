@@ -1,0 +1,137 @@
+"""The records that data datagrams carry, and what makes each one valid.
+
+A record is `(type, key, ...)` and replaces the sender's previous record for that key.
+docs/protocol.md gives their meaning.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from meshnode.names import check_id
+from meshnode.protocol.limits import MAX_LINKS, MAX_PATHS, MAX_SEQNO, MAX_SUMMARY
+
+Record = tuple[Any, ...]
+
+ROUTE = 0  # destination, seqno, distance, paths
+FLOW = 1  # destination, load, dependency
+NO_ROUTE = 2  # destination
+REQUEST = 3  # destination, seqno
+SUMMARY = 4  # node, boot, version, body
+NO_SUMMARY = 5  # node
+MEMBER = 6  # node, degree or None
+VOTE = 7  # "", score, choice, critical node, best, dissenter
+CRITICAL = 8  # node, seqno, distance
+NOT_CRITICAL = 9  # node
+CRITICAL_REQUEST = 10  # node, seqno
+
+MAX_DISTANCE = 2**64 - 1
+MAX_AMOUNT = 1e18
+
+
+@lru_cache(maxsize=4096)
+def _valid_id(text: str) -> bool:
+    try:
+        check_id(text)
+    except ValueError:
+        return False
+    return True
+
+
+def is_id(value: object) -> bool:
+    return type(value) is str and _valid_id(value)
+
+
+def is_count(value: object, most: int = MAX_SEQNO) -> bool:
+    return type(value) is int and 0 <= value <= most
+
+
+def is_amount(value: object, most: float = MAX_AMOUNT) -> bool:
+    """NaN fails both comparisons."""
+    return type(value) is float and 0.0 <= value <= most
+
+
+def _key_only(r: Record) -> bool:
+    return len(r) == 2 and is_id(r[1])
+
+
+def _route(r: Record) -> bool:
+    if len(r) != 5:
+        return False
+    _, key, seqno, distance, paths = r  # the commonest record, so its checks are written out
+    return (
+        type(key) is str
+        and _valid_id(key)
+        and type(seqno) is int
+        and 0 <= seqno <= MAX_SEQNO
+        and type(distance) is int
+        and distance >= 0
+        and type(paths) is float
+        and 1.0 <= paths <= MAX_PATHS
+    )
+
+
+def _flow(r: Record) -> bool:
+    return len(r) == 4 and is_id(r[1]) and is_amount(r[2]) and is_amount(r[3])
+
+
+def _request(r: Record) -> bool:
+    return len(r) == 3 and is_id(r[1]) and is_count(r[2])
+
+
+def _summary(r: Record) -> bool:
+    return (
+        len(r) == 5
+        and is_id(r[1])
+        and is_count(r[2])
+        and is_count(r[3])
+        and type(r[4]) is bytes
+        and len(r[4]) <= MAX_SUMMARY
+    )
+
+
+def _member(r: Record) -> bool:
+    return (
+        len(r) == 3 and is_id(r[1]) and (r[2] is None or (is_count(r[2], MAX_LINKS) and r[2] > 0))
+    )
+
+
+def _candidate(value: object) -> bool:
+    return (
+        type(value) is tuple
+        and len(value) == 3
+        and is_count(value[0])
+        and is_id(value[1])
+        and is_id(value[2])
+    )
+
+
+def _vote(r: Record) -> bool:
+    return (
+        len(r) == 7
+        and r[1] == ""
+        and is_count(r[2])
+        and is_id(r[3])
+        and is_id(r[4])
+        and _candidate(r[5])
+        and (r[6] is None or _candidate(r[6]))
+    )
+
+
+def _critical(r: Record) -> bool:
+    return len(r) == 4 and is_id(r[1]) and is_count(r[2]) and is_count(r[3], MAX_DISTANCE)
+
+
+VALID: dict[int, Callable[[Record], bool]] = {
+    ROUTE: _route,
+    FLOW: _flow,
+    NO_ROUTE: _key_only,
+    REQUEST: _request,
+    SUMMARY: _summary,
+    NO_SUMMARY: _key_only,
+    MEMBER: _member,
+    VOTE: _vote,
+    CRITICAL: _critical,
+    NOT_CRITICAL: _key_only,
+    CRITICAL_REQUEST: _request,
+}

@@ -1,0 +1,61 @@
+"""All that a node is told about itself, and the timers derived from it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+NEVER = float("inf")
+
+Mode = Literal["full", "local"]
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """Timers, in seconds. Failure detection scales with `hello`; pacing does not."""
+
+    hello: float = 1.0
+    route_delay: float = 0.004
+    """Route changes are gathered for this long before they are sent."""
+    centrality_delay: float = 0.04
+    """Everything else waits longer, so that routes go first and fewer drafts are sent."""
+    ack_delay: float = 0.05
+    """An acknowledgement waits this long for a datagram to ride on."""
+    settle: float = 0.25
+    """A node publishes its summary when its inputs have been still for this long."""
+    settle_limit: float = 5.0
+    """Nothing is held back longer than this in the hope that it will settle."""
+
+    @property
+    def grace(self) -> float:
+        """How late a hello may be before the neighbour is probed."""
+        return max(0.1 * self.hello, 0.05)
+
+    @property
+    def probe_gap(self) -> float:
+        return max(0.02 * self.hello, 0.02)
+
+    @property
+    def rediscover(self) -> float:
+        """How often to look for more neighbours on an interface that has some."""
+        return 20 * self.hello
+
+    @property
+    def dispute(self) -> float:
+        """Two boot ids for one node id are a restart until they have lasted this long."""
+        return max(10 * self.hello, 2.0)
+
+    @property
+    def forget(self) -> float:
+        """How long a lost destination is remembered: far longer than any stale route lives."""
+        return max(60 * self.hello, 10.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    id: str
+    mode: Mode = "full"
+    score: str = "volume"
+    traffic: float = 1.0
+    """What this node sends to each other node, in the definition of load."""
+    prefixes: tuple[bytes, ...] = ()
+    """Each an address followed by one byte of prefix length."""
+    timing: Timing = field(default_factory=Timing)

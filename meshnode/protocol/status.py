@@ -1,0 +1,91 @@
+"""What a node knows, as plain data for JSON. docs/meshnode.md lists the fields."""
+
+from ipaddress import ip_network
+from typing import Any
+
+from meshnode.cost import UNIT
+from meshnode.protocol.dance import CRITICAL, ROLES
+from meshnode.protocol.link import Link
+from meshnode.protocol.node import Node, duplicate_warning
+from meshnode.protocol.summary import Scores, Summary
+
+FORMAT = 1
+
+
+def pulse(node: Node) -> dict[str, Any]:
+    return {"id": node.id, "boot": node.boot, "revision": node.revision, "settled": node.settled}
+
+
+def status(node: Node, now: float) -> dict[str, Any]:
+    settings, scores = node.settings, node.scores()
+    fields = _fields(scores)
+    routes = dict(sorted(node.router.reachable()))
+    summaries = {key: summary for key in routes if (summary := node.directory.get(key))}
+    if settings.mode == "full":
+        summaries[node.id] = Summary(settings.prefixes, settings.traffic, scores, None)
+    else:
+        fields |= dict.fromkeys(("load", "betweenness", "bridging"))
+    critical_nodes = [key for key, _ in node.criticals.reachable()]
+    if scores.role == CRITICAL:
+        critical_nodes.append(node.id)
+    duplicates = {*node.duplicates, *(s.duplicate for s in summaries.values() if s.duplicate)}
+    return {
+        "format": FORMAT,
+        **pulse(node),
+        "mode": settings.mode,
+        "score": settings.score,
+        "traffic": settings.traffic,
+        **fields,
+        "critical_nodes": sorted(critical_nodes),
+        "neighbours": {
+            key: {"cost": n.link.cost / UNIT, "links": [_link(link) for link in n.links]}
+            for key, n in sorted(node.neighbours.items())
+        },
+        "routes": {
+            key: {
+                "distance": route.distance / UNIT,
+                "next_hops": sorted([hop.id for hop in route.next_hops]),
+            }
+            for key, route in routes.items()
+        },
+        "network": {
+            key: {
+                **_fields(summary.scores),
+                "traffic": summary.traffic,
+                "prefixes": [str(ip_network((p[:-1], p[-1]))) for p in summary.prefixes],
+            }
+            for key, summary in summaries.items()
+            if summary.scores
+        },
+        "warnings": [
+            *map(duplicate_warning, sorted(duplicates)),
+            *(text for n in node.neighbours.values() for text in node.mismatches(n.link)),
+            *node.journal.warnings(now),
+        ],
+        "counters": dict(node.journal.counters),
+    }
+
+
+def _fields(scores: Scores) -> dict[str, Any]:
+    return {
+        "degree": scores.degree,
+        "load": scores.load,
+        "betweenness": scores.betweenness,
+        "ego_betweenness": scores.ego_betweenness,
+        "bridging_coefficient": scores.bridging_coefficient,
+        "lbc": scores.ego_betweenness * scores.bridging_coefficient,
+        "bridging": scores.betweenness * scores.bridging_coefficient,
+        "dance": scores.dance,
+        "role": ROLES[scores.role],
+        "critical_node": scores.critical_node,
+    }
+
+
+def _link(link: Link) -> dict[str, Any]:
+    return {
+        "address": str(link.address),
+        "interface": link.address.interface or None,
+        "cost": link.cost / UNIT,
+        "loss": link.liveness.loss_here / 100,
+        "round_trip": link.liveness.round_trip,
+    }

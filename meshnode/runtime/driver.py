@@ -1,0 +1,83 @@
+"""Joins the protocol core to a socket and the event loop's clock, with one timer."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from random import SystemRandom
+from time import monotonic
+
+from meshnode.protocol import Address, Node, Settings
+from meshnode.protocol.settings import NEVER
+from meshnode.runtime.udp import Udp
+
+log = logging.getLogger("meshnode")
+LEVELS = {name.lower(): level for name, level in logging.getLevelNamesMapping().items()}
+
+
+class Driver:
+    def __init__(self, settings: Settings, udp: Udp) -> None:
+        self.udp = udp
+        self.now = monotonic()
+        self.node = Node(settings, self.now, SystemRandom())
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = NEVER
+        self._loop.add_reader(udp.socket, self._readable)
+        self._flush()
+
+    def clock(self) -> float:
+        self.now = max(self.now, monotonic())
+        return self.now
+
+    def change(self, action: Callable[[Node, float], None]) -> None:
+        """Do something to the node, and send what comes of it."""
+        action(self.node, self.clock())
+        self._flush()
+
+    def close(self, goodbye: bool = True) -> None:
+        if goodbye:
+            self.node.close(self.clock())
+            self._send()
+        self._loop.remove_reader(self.udp.socket)
+        if self._timer:
+            self._timer.cancel()
+        self.udp.close()
+
+    def _receive(self, data: bytes, source: Address) -> None:
+        self.node.receive(data, source, self.now)
+
+    def _readable(self) -> None:
+        self.clock()
+        self.udp.drain(self._receive)
+        self._flush()
+
+    def _timer_fired(self) -> None:
+        self.now = max(self.now, self._timer_at)  # a timer can fire slightly early
+        self._timer_at = NEVER
+        self._readable()
+
+    def _flush(self) -> None:
+        node = self.node
+        deadline = node.deadline()
+        if deadline <= self.now:
+            node.tick(self.now)
+            deadline = node.deadline()
+        self._send()
+        if deadline != self._timer_at:
+            if self._timer:
+                self._timer.cancel()
+            self._timer_at = deadline
+            self._timer = self._loop.call_later(max(deadline - monotonic(), 0), self._timer_fired)
+
+    def _send(self) -> None:
+        node = self.node
+        for data, to in node.datagrams():
+            try:
+                self.udp.send(data, to)
+            except OSError as error:  # as good as lost on the way, which the protocol repairs
+                node.journal.refuse(
+                    "send_errors", f"cannot send to {to}: {error.strerror}", self.now
+                )
+        if node.journal.events:
+            for level, text in node.events():
+                log.log(LEVELS[level], "%s", text)

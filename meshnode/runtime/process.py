@@ -1,0 +1,55 @@
+"""A daemon as a whole process: logging, signals and the exit status."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+from typing import Any
+
+import uvloop
+
+from meshnode.config import Config
+from meshnode.errors import NodeError
+from meshnode.runtime.daemon import Daemon
+from meshnode.runtime.driver import log
+
+
+def run(config: Config) -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    log.setLevel(config.log_level.upper())
+    gc.freeze()  # the collector need never walk the imported modules again
+    uvloop.run(_serve(config))
+
+
+async def _serve(config: Config) -> None:
+    loop = asyncio.get_running_loop()
+    stopped: asyncio.Future[str | None] = loop.create_future()
+
+    def stop(why: str | None) -> None:
+        if not stopped.done():
+            stopped.set_result(why)
+
+    def fail(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        # A node that carried on after a fault in its own code would spread wrong routes.
+        loop.default_exception_handler(context)
+        stop(None)
+
+    def read_input() -> None:
+        if not os.read(0, 4096):
+            loop.remove_reader(0)
+            stop("standard input closed")
+
+    loop.set_exception_handler(fail)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stop, number.name)
+    if config.exit_on_eof:
+        try:
+            loop.add_reader(0, read_input)
+        except OSError:
+            raise NodeError("--exit-on-eof needs a pipe or a terminal as standard input") from None
+    async with Daemon(config):
+        why = await stopped
+        if why is None:
+            raise NodeError("stopping after an internal error; please report the log above")
+        log.info("stopping: %s", why)

@@ -1,0 +1,79 @@
+"""The node's UDP socket.
+
+It is a plain non-blocking socket, not a transport, so that everything waiting can be read in one
+go before a timer judges a neighbour silent.
+"""
+
+import socket
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from meshnode.config import PORT
+from meshnode.errors import NodeError
+from meshnode.protocol import Address
+from meshnode.protocol.limits import MAX_DATAGRAM
+from meshnode.values import HostPort
+
+BATCH = 256
+"""Datagrams read in one go. A flood must not keep the node from sending its hellos."""
+
+RECEIVE_BUFFER = 1 << 21
+"""A hub hears from all its neighbours at once. The kernel may grant less."""
+
+
+class Udp:
+    def __init__(self, listen: HostPort | None) -> None:
+        try:
+            self.socket = _bind(listen) if listen else _bind_everywhere()
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise NodeError(f"cannot listen on {listen or f'port {PORT}'}: {cause}") from None
+        self.local = HostPort(*self.socket.getsockname()[:2])
+        self._six = self.socket.family == socket.AF_INET6
+        self.family = socket.AF_UNSPEC if self.local.host == "::" else self.socket.family
+        """Of the addresses that it can reach."""
+        self.address_of = lru_cache(maxsize=8192)(self._address_of)
+
+    def drain(self, deliver: Callable[[bytes, Address], None]) -> None:
+        for _ in range(BATCH):
+            try:
+                data, source = self.socket.recvfrom(MAX_DATAGRAM + 1)
+            except OSError:  # nothing left, or news of an earlier send
+                return
+            deliver(data, self.address_of(source))
+
+    def send(self, data: bytes, to: Address) -> None:
+        host = f"::ffff:{to.host}" if self._six and ":" not in to.host else to.host
+        self.socket.sendto(data, (host, to.port))
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def _address_of(self, source: tuple[Any, ...]) -> Address:
+        host = source[0].removeprefix("::ffff:") if "." in source[0] else source[0]
+        return Address(host, source[1])
+
+
+def _bind_everywhere() -> socket.socket:
+    try:
+        socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).close()
+    except OSError:
+        return _bind(HostPort("0.0.0.0", PORT))
+    return _bind(HostPort("::", PORT))
+
+
+def _bind(listen: HostPort) -> socket.socket:
+    host = listen.host.encode() if listen.host.isascii() else listen.host  # spares loading IDNA
+    family, *_, address = socket.getaddrinfo(host, listen.port, type=socket.SOCK_DGRAM)[0]
+    udp = socket.socket(family, socket.SOCK_DGRAM)
+    try:
+        if family == socket.AF_INET6:
+            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
+        udp.bind(address)
+        udp.setblocking(False)
+    except OSError:
+        udp.close()
+        raise
+    return udp

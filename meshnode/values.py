@@ -1,0 +1,84 @@
+"""How the text of each setting is read. Every parser raises ValueError with the cause."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from meshnode.cost import UNIT, parse_cost
+
+
+class HostPort(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Peer(NamedTuple):
+    address: HostPort
+    cost: int = UNIT
+
+
+def text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"expected text, not {value!r}")
+    if value == "" or "\0" in str(value):
+        raise ValueError("cannot be empty or hold a NUL")
+    return str(value)
+
+
+def switch(value: object) -> bool:
+    word = str(value).lower()
+    if word not in ("true", "false", "yes", "no", "on", "off", "1", "0"):
+        raise ValueError(f"expected true or false, not {value!r}")
+    return word in ("true", "yes", "on", "1")
+
+
+def number(least: float, most: float) -> Callable[[object], float]:
+    def parse(value: object) -> float:
+        try:
+            parsed = float(str(value))
+        except ValueError:
+            raise ValueError(f"{value!r} is not a number") from None
+        if not least <= parsed <= most:
+            raise ValueError(f"{value!r} is not between {least:g} and {most:g}")
+        return parsed
+
+    return parse
+
+
+def one_of(choices: Collection[str]) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        word = text(value).lower()
+        if word not in choices:
+            raise ValueError(f"{value!r} is not one of {', '.join(choices)}")
+        return word
+
+    return parse
+
+
+def host_port(value: object) -> HostPort:
+    host, colon, port = text(value).strip().rpartition(":")
+    if host.startswith("[") and host.endswith("]"):
+        host = host[1:-1]
+    elif ":" in host:
+        raise ValueError(f"{value!r} is not HOST:PORT; write an IPv6 address as [::1]:7436")
+    if not colon or not host or not host.isprintable() or " " in host:
+        raise ValueError(f"{value!r} is not HOST:PORT")
+    if not (port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 65536):
+        raise ValueError(f"port {port!r} of {value!r} is not a number from 1 to 65535")
+    return HostPort(host, int(port))
+
+
+def with_cost(value: object) -> tuple[str, int]:
+    """Split `NAME[,cost=C]`."""
+    name, comma, option = text(value).partition(",")
+    key, _, cost = option.partition("=")
+    if comma and key.strip() != "cost":
+        raise ValueError(f"unknown option {option!r} in {value!r}; the only one is cost=C")
+    return name.strip(), parse_cost(cost) if comma else UNIT
+
+
+def peer(value: object) -> Peer:
+    address, cost = with_cost(value)
+    return Peer(host_port(address), cost)
