@@ -63,11 +63,11 @@ class Directory:
             self._journal.refuse("refused_destinations", text, now)
             return
         else:
-            first = key not in heard
+            former = heard.get(key)
             heard[key] = entry if entry == record else record  # one copy will do
             if entry and entry[BOOT] == record[BOOT] and entry[VERSION] >= record[VERSION]:
-                if first and entry[VERSION] > record[VERSION]:
-                    link.outbox.mark(SUMMARIES, [key])
+                if entry[VERSION] > record[VERSION] and not _advances(former, record):
+                    link.outbox.mark(SUMMARIES, [key])  # it lost what we took it to have
                 if key not in self.disputed:
                     return
         (self.stale if entry else self.urgent)[key] = None
@@ -119,3 +119,7 @@ class Directory:
         for neighbour in self.neighbours:
             if not (same_boot and neighbour.link.heard[SUMMARY].get(key) == record):
                 neighbour.mark(SUMMARIES, key)
+
+
+def _advances(former: Record | None, record: Record) -> bool:
+    return former is not None and former[BOOT] == record[BOOT] and former[VERSION] < record[VERSION]

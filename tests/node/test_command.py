@@ -1,0 +1,129 @@
+"""`meshnode` as a process."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+import stat
+import subprocess
+import sys
+
+import pytest
+
+from tests.node.conftest import until
+from tests.reference.helpers import network
+
+MESHNODE = [sys.executable, "-m", "meshnode"]
+
+
+def meshnode(*arguments):
+    return subprocess.run([*MESHNODE, *arguments], capture_output=True, text=True, timeout=60)
+
+
+@pytest.fixture
+def spawn():
+    children = []
+
+    def start(config):
+        arguments = [f"--id={config.id}", f"--listen={config.listen}", f"--hello={config.hello}"]
+        arguments += [f"--control={config.control}", *(f"--peer={p.address}" for p in config.peer)]
+        command = [*MESHNODE, "start", *arguments]
+        children.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        return children[-1]
+
+    yield start
+    for child in children:
+        child.kill()
+        child.communicate()
+
+
+async def test_kill_restart_status_and_sigterm(mesh, spawn, caplog):
+    caplog.set_level("INFO")
+    net = await mesh(network("a [red]b, [red]b c"), start=False)
+    await net.start("a")
+    await net.start("c")
+    config = net.config("[red]b")
+
+    def a_sees_b(boot_other_than=None):
+        b = net.node("a").neighbours.get("[red]b")
+        load = net.daemons["a"].status()["network"].get("[red]b", {}).get("load")
+        entry = net.node("a").directory.entries.get("[red]b")
+        return load == 1 and b and b.link.boot == entry[2] != boot_other_than and b.link.boot
+
+    first = spawn(config)
+    boot = await until(a_sees_b)
+    first.kill()
+    first.wait()
+    second = spawn(config)  # finds the socket that the first left behind
+    await until(lambda: a_sees_b(boot))
+    assert stat.S_IMODE(os.stat(config.control).st_mode) == 0o600
+
+    shown = await asyncio.to_thread(meshnode, "status", "--control", config.control, "--json")
+    assert json.loads(shown.stdout)["id"] == "[red]b"
+    shown = await asyncio.to_thread(meshnode, "status", "--control", net.config("a").control)
+    ranking = shown.stdout.partition("Ranking")[2].splitlines()
+    assert ranking[2].split()[:4] == ["1", "[red]b", "2", "1.00"]
+
+    second.send_signal(signal.SIGTERM)
+    await until(lambda: second.poll() is not None and "it said goodbye" in caplog.text)
+    assert second.returncode == 0
+    assert not os.path.exists(config.control)
+    assert "link to 'a'" in second.stderr.read()
+
+
+async def test_failures_to_start_are_one_line(mesh, folder):
+    net = await mesh(network("a b"), start=False)
+    await net.start("a")
+    (folder / "notes").write_text("mine")
+    a, b = net.config("a"), net.config("b")
+    for listen, control, cause in [
+        (a.listen, b.control, f"cannot listen on {a.listen}: Address already in use"),
+        (b.listen, a.control, "another node is using it"),
+        (b.listen, folder / "notes", "a file that is not a socket is in the way"),
+        (b.listen, folder / "no" / "such", "No such file or directory"),
+    ]:
+        done = meshnode("start", "--id=b", f"--listen={listen}", f"--control={control}")
+        assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+        assert cause in done.stderr
+    assert (folder / "notes").read_text() == "mine"
+    assert os.path.exists(a.control)
+
+
+def test_bad_settings_and_a_missing_node(folder):
+    done = meshnode("start", "--id=a", "--peer=127.0.0.1:1,cost=0")
+    assert (done.returncode, done.stderr) == (
+        2,
+        "meshnode: --peer: cost '0' must be greater than 0\n",
+    )
+    done = meshnode("status", f"--control={folder}/none")
+    assert done.returncode == 1
+    assert "no node is running" in done.stderr
+
+
+async def test_bad_control_requests_get_errors(mesh):
+    net = await mesh(network("a b"))
+    reader, writer = await asyncio.open_unix_connection(net.config("a").control)
+    for line in (
+        b"\xff",
+        b"[]",
+        b"[" * 50000,
+        b'{"command": []}',
+        b'{"command": "cost"}',
+        b'{"command": "cost", "peer": "127.0.0.1:1", "cost": 1}',
+    ):
+        writer.write(line + b"\n")
+        assert "error" in json.loads(await reader.readline())
+    writer.close()
+    with socket.socket(socket.AF_UNIX) as impatient:
+        impatient.connect(net.config("a").control)
+        impatient.sendall(b'{"command": "status"}\n')
+    await net.verify()
+
+
+def test_the_daemon_imports_nothing_heavy():
+    code = "import sys, meshnode.cli, meshnode.runtime.process; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    packages = {name.partition(".")[0] for name in loaded.split()}
+    assert "uvloop" in packages
+    assert not packages & {"cluster", "networkx", "numpy", "rich", "pyroute2"}
