@@ -17,6 +17,7 @@ from cluster.report.document import run_document
 from cluster.report.table import print_failure, print_ranking
 from cluster.run import default_timeout, run_interruptibly, run_network
 from cluster.topology import load_topology
+from meshnode.config import PARSERS
 
 
 class Mode(StrEnum):
@@ -42,6 +43,13 @@ def _seconds(value: float | None) -> float | None:
     return value
 
 
+def _hello(value: float) -> float:
+    try:
+        return float(PARSERS["hello"](value))
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 def run(
     source: Annotated[
         str,
@@ -63,7 +71,7 @@ def run(
     ] = False,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of a generated topology.")] = 0,
     hello: Annotated[
-        float, typer.Option(metavar="SECONDS", callback=_seconds, help="Time between hellos.")
+        float, typer.Option(metavar="SECONDS", callback=_hello, help="Time between hellos.")
     ] = Settings.hello,
     mode: Annotated[
         Mode, typer.Option(help="local: only LBC and DANCE, without routing.")
