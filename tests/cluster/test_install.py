@@ -1,0 +1,47 @@
+"""The installed commands work far from the checkout. Needs pip's package index."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import require
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def call(*command, cwd=None):
+    result = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """One virtual environment for both tests, so the dependencies are installed once."""
+    path = tmp_path_factory.mktemp("venv")
+    call(sys.executable, "-m", "venv", "--without-pip", path)
+    return path
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_copy_runs_a_topology(environment, tmp_path, monkeypatch, origin):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # pip compiles nothing below
+    if origin == "wheel":
+        call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+        [package] = tmp_path.glob("*.whl")
+    else:
+        require(shutil.which("git") and (ROOT / ".git").exists(), "needs git and a git checkout")
+        package = f"git+{ROOT.as_uri()}"
+    pip = [sys.executable, "-m", "pip", "--python", environment / "bin/python"]
+    call(*pip, "uninstall", "--yes", "meshnode")
+    call(*pip, "install", "--no-compile", package)
+
+    (tmp_path / "tie.edges").write_text("a b 0.1\nb c 0.2\na c 0.3\n")
+    out = call(environment / "bin/meshcluster", "run", "tie.edges", "--json", cwd=tmp_path)
+    assert json.loads(out)["nodes"]["b"]["betweenness"] == 0.5
+    assert "--peer" in call(environment / "bin/meshnode", "start", "--help", cwd=tmp_path)
