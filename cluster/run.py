@@ -37,7 +37,7 @@ class Outcome:
 def default_timeout(topology: Topology, hello: float) -> float:
     """Allow for starting each node, for routing each destination over each link, and for hellos."""
     nodes = len(topology.costs)
-    return round(30 + nodes / 2 + nodes * topology.link_count / 1000 + 5 * hello)
+    return round(30 + nodes + nodes * topology.link_count / 400 + 5 * hello)
 
 
 async def run_network(

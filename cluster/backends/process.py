@@ -23,7 +23,7 @@ FILES_PER_NODE = 3
 """Its port's claim, its lifeline and its control connection."""
 SPARE_FILES = 64
 
-NODE_BYTES = 18_000_000
+NODE_BYTES = 24_000_000
 """What an idle node does not share with the others."""
 DESTINATION_BYTES = 5_000
 """What a node, and the collector for that node, hold for each other node in full mode."""
