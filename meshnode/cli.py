@@ -1,12 +1,10 @@
 """The `meshnode` command. Each subcommand imports what it needs when it runs."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 from meshnode import __version__
-from meshnode.errors import NodeError
 
 app = typer.Typer(
     help="A mesh router that computes routes and centrality from its neighbours alone.",
@@ -69,12 +67,9 @@ def start(
     Each flag can also be a key of the --config file or a MESHNODE_ variable, such as
     MESHNODE_LOG_LEVEL. Flags win over variables, and variables over the file.
     """
-    from meshnode.config import PARSERS, load_config
-    from meshnode.runtime.process import run
+    from meshnode.runtime import process
 
-    given = {key: context.params[key] for key in PARSERS}
-    flags = {key: list(value) if type(value) is tuple else value for key, value in given.items()}
-    run(load_config(flags, config))
+    process.start({key: list(v) if type(v) is tuple else v for key, v in context.params.items()})
 
 
 @app.command()
@@ -96,11 +91,3 @@ def status(
         from meshnode.display import print_status
 
         print_status(answer)
-
-
-def main() -> None:
-    try:
-        app(prog_name="meshnode")
-    except NodeError as error:
-        print(f"meshnode: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)

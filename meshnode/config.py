@@ -55,6 +55,8 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
 REPEATABLE = {"peer": MAX_LINKS}
 """Settings that hold a list, and its greatest length."""
 
+SWITCHES = {key for key, parse in PARSERS.items() if parse is values.switch}
+
 Given = tuple[str, object, str]
 """A setting, its value as written, and where that was."""
 

@@ -151,7 +151,7 @@ class Link:
 
     def _patience(self) -> float:
         timing = self._shared.timing
-        backoff = 1.5 ** min(self._chases, 4)
+        backoff = 1.5 ** min(self._chases, 6)
         return (self.liveness.answer_time + timing.ack_delay) * backoff
 
     def _acknowledged(self, ack: int, bits: int, now: float) -> None:

@@ -21,7 +21,8 @@ MEMORY = 128
 
 BUSY_FOR = 2.0
 BUSY_SLOWDOWN = 6
-"""A neighbour that just sent records may be short of CPU, so it is probed more patiently."""
+"""A neighbour that just sent records may be short of CPU, so it is probed more patiently:
+this many times more slowly, or once per slowest recent round trip."""
 
 
 class Liveness:
@@ -45,7 +46,7 @@ class Liveness:
         self._round_trips: list[float] = []
         self._probes = 0
         self._gap = 0.0
-        self._busy_until = now + timing.hello + BUSY_FOR
+        self._busy_until = now + BUSY_FOR
         self.loss_there = 50
         """Percent of our datagrams that the neighbour says it misses."""
         self.round_trip = 0.1
@@ -77,7 +78,7 @@ class Liveness:
         self.due = now + interval + self._timing.grace
 
     def busy(self, now: float) -> None:
-        self._busy_until = max(self._busy_until, now + self._timing.hello + BUSY_FOR)
+        self._busy_until = now + BUSY_FOR
 
     def measured(self, round_trip: float) -> None:
         """Keep the median of recent samples, which one slow answer does not move."""
@@ -92,7 +93,9 @@ class Liveness:
     def probe_again(self, now: float) -> bool:
         """Call when due. True: send a probe. False: the neighbour is dead."""
         if not self._probes:
-            self._gap = self._timing.probe_gap * (BUSY_SLOWDOWN if now < self._busy_until else 1)
+            self._gap = self._timing.probe_gap
+            if self.heard_at < self._busy_until:
+                self._gap = max(self._gap * BUSY_SLOWDOWN, *self._round_trips, 0)
         needed = self._probes_needed()
         if self._probes >= needed:
             return False

@@ -1,11 +1,7 @@
-"""One node: joins sensing to the algorithms, and decides when each of them runs.
+"""One node: joins sensing to the algorithms, and runs them as schedule.py decides.
 
 A driver calls `receive` for each datagram and `tick` at `deadline()`, and after either sends
 `datagrams()` and logs `events()`. Times are seconds on any monotonic clock.
-
-Work happens in three passes. The *route* pass follows a change within milliseconds. The
-*centrality* pass waits longer, so that routes go first and drafts are not sent. The *settle* pass
-runs once the inputs are still, and publishes what would otherwise flood the network many times.
 """
 
 from collections.abc import Callable
@@ -22,8 +18,9 @@ from meshnode.protocol.neighbourhood import Neighbourhood
 from meshnode.protocol.neighbours import Neighbours
 from meshnode.protocol.records import Record
 from meshnode.protocol.routing import Router
+from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.sensing import Sensing
-from meshnode.protocol.settings import NEVER, Settings
+from meshnode.protocol.settings import Settings
 from meshnode.protocol.summary import Scores, Summary
 
 Handler = Callable[[Link, Record, float], None]
@@ -76,9 +73,8 @@ class Node:
         self._new_links: list[Link] | None = None  # a list while links have changed
         self._moved: dict[str, None] = {}
         self._awake_at = now
-        self._hello_at = now + rng.random() * self._timing.hello
-        self._route_at = self._centrality_at = self._settle_at = self._settle_by = NEVER
-        self._unsettle(now)
+        self.schedule = Schedule(self._timing, now + rng.random() * self._timing.hello)
+        self.schedule.unsettle(now)
 
     # What the node is told about its own links.
 
@@ -124,20 +120,22 @@ class Node:
 
     def tick(self, now: float) -> None:
         self._wake(now)
-        if now >= self._hello_at:
+        schedule = self.schedule
+        if now - schedule.next() > self._timing.grace or schedule.lag:
+            self.sensing.promise(schedule.promise(now))
+        if now >= schedule.hello_at:
             self._hello(now)
-        if now >= self._centrality_at or now >= self._settle_at:
+        if now >= schedule.centrality_at or now >= schedule.settle_at:
             self._route_pass(now)
             self._centrality_pass(now)
-            if now >= self._settle_at:
+            if now >= schedule.settle_at:
                 self._settle_pass(now)
-        elif now >= self._route_at:
+        elif now >= schedule.route_at:
             self._route_pass(now)
         self.sensing.service(now)
 
     def deadline(self) -> float:
-        passes = min(self._hello_at, self._route_at, self._centrality_at, self._settle_at)
-        return min(passes, self.sensing.deadline())
+        return min(self.schedule.next(), self.sensing.deadline())
 
     def datagrams(self) -> list[tuple[bytes, Address]]:
         shared = self.sensing.shared
@@ -164,7 +162,7 @@ class Node:
     def settled(self) -> bool:
         """Nothing is left to compute, send or have acknowledged."""
         return (
-            min(self._route_at, self._centrality_at, self._settle_at) == NEVER
+            self.schedule.idle
             and not self.router.held
             and all(link.outbox.idle for link in self.sensing.links.values())
         )
@@ -208,7 +206,7 @@ class Node:
             for warning in self.mismatches(link):
                 self.journal.log("warning", warning, now)
         self.neighbourhood.stale = True
-        self._route_at = min(self._route_at, now + self._timing.route_delay if up else now)
+        self.schedule.want_routes(now, at_once=not up)
         self.revision += 1
         self._plan(now)
 
@@ -226,24 +224,18 @@ class Node:
 
     def _plan(self, now: float) -> None:
         """Schedule the passes that have work."""
-        router, timing = self.router, self._timing
+        router, schedule = self.router, self.schedule
         if router.stale or self.directory.urgent:
-            self._route_at = min(self._route_at, now + timing.route_delay)
-        inputs = router.stale or router.unsummed or self.neighbourhood.stale or self.dance.stale
-        if inputs or self.directory.stale or self.criticals.stale:
-            self._centrality_at = min(self._centrality_at, now + timing.centrality_delay)
-        if inputs:
-            self._unsettle(now)
-
-    def _unsettle(self, now: float) -> None:
-        self._settle_by = min(self._settle_by, now + self._timing.settle_limit)
-        self._settle_at = min(self._settle_by, now + self._timing.settle)
+            schedule.want_routes(now)
+        if router.stale or router.unsummed or self.neighbourhood.stale or self.dance.stale:
+            schedule.want_centrality(now)
+            schedule.unsettle(now)
+        elif self.directory.stale or self.criticals.stale:
+            schedule.want_centrality(now)
 
     def _hello(self, now: float) -> None:
         timing = self._timing
-        self._hello_at += timing.hello
-        if self._hello_at <= now:
-            self._hello_at = now + timing.hello
+        self.schedule.said_hello(now)
         self.sensing.say_hello()
         if self.router.lost or self.criticals.lost:
             self.criticals.forget(now - timing.forget)
@@ -252,7 +244,7 @@ class Node:
                 self._moved.pop(key, None)
             self._plan(now)
         if self.router.held:
-            self._centrality_at = min(self._centrality_at, now + timing.centrality_delay)
+            self.schedule.want_centrality(now)
         if (
             self.duplicates
             or self.directory.disputed
@@ -269,10 +261,10 @@ class Node:
                 if key not in self.duplicates:
                     self.journal.log("warning", duplicate_warning(key), now)
             self.duplicates = duplicates
-            self._unsettle(now)
+            self.schedule.unsettle(now)
 
     def _route_pass(self, now: float) -> None:
-        self._route_at = NEVER
+        self.schedule.routed(now)
         self.revision += 1
         if self._new_links is not None:
             self._share_neighbours(self._new_links)
@@ -296,7 +288,7 @@ class Node:
             self._moved.update(dict.fromkeys(self.router.routes))  # the link in use may differ
 
     def _centrality_pass(self, now: float) -> None:
-        self._centrality_at = NEVER
+        self.schedule.summed()
         self.router.update_flows(now, now - self._timing.settle_limit)
         if self.neighbourhood.stale:
             self.neighbourhood.update()
@@ -312,10 +304,10 @@ class Node:
         self._moved.update(dict.fromkeys(self.directory.update(stale, now)))
 
     def _settle_pass(self, now: float) -> None:
-        if self.router.held and now < self._settle_by:
-            self._unsettle(now)  # amounts from further out are still on their way
+        if self.router.held and now < self.schedule.settle_by:
+            self.schedule.unsettle(now)  # amounts from further out are still on their way
             return
-        self._settle_at = self._settle_by = NEVER
+        self.schedule.settled()
         self.criticals.originate(self.dance.role == CRITICAL and bool(self.neighbours))
         if self.settings.mode == "full":
             me, duplicate = self.settings, min(self.duplicates, default=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 from operator import attrgetter
 from random import Random
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from meshnode.protocol import wire
 from meshnode.protocol.handshake import Endpoint, Reply
 from meshnode.protocol.journal import Journal
-from meshnode.protocol.limits import MAX_CALLERS, MAX_LINKS
+from meshnode.protocol.limits import MAX_CALLERS, MAX_INTERVAL, MAX_LINKS
 from meshnode.protocol.link import Address, Link, Shared, Sources
 from meshnode.protocol.records import Record
 from meshnode.protocol.settings import NEVER, Settings
@@ -99,6 +100,10 @@ class Sensing:
             link.receive(fields, now)
             return (link, records) if records else None
         return None
+
+    def promise(self, interval: float) -> None:
+        """Tell the neighbours, from now on, to expect a datagram within this many seconds."""
+        self.shared.interval_ms = ceil(min(interval, MAX_INTERVAL) * 1000)
 
     def say_hello(self) -> None:
         if sizes := [link.send_short(wire.HELLO) for link in self.links.values()]:

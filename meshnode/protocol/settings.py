@@ -13,9 +13,11 @@ class Timing:
     """Timers, in seconds. Failure detection scales with `hello`; pacing does not."""
 
     hello: float = 1.0
-    route_delay: float = 0.004
+    route_delay: float = 0.002
     """Route changes are gathered for this long before they are sent."""
-    centrality_delay: float = 0.04
+    route_gap: float = 0.03
+    """While changes keep coming, the gap between sendings doubles up to this."""
+    centrality_delay: float = 0.05
     """Everything else waits longer, so that routes go first and fewer drafts are sent."""
     ack_delay: float = 0.05
     """An acknowledgement waits this long for a datagram to ride on."""

@@ -9,13 +9,14 @@ from typing import Any
 
 import uvloop
 
-from meshnode.config import Config
+from meshnode.config import Config, load_config
 from meshnode.errors import NodeError
 from meshnode.runtime.daemon import Daemon
 from meshnode.runtime.driver import log
 
 
-def run(config: Config) -> None:
+def start(flags: dict[str, Any]) -> None:
+    config = load_config(flags, flags.pop("config", None))
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(config.log_level.upper())
     gc.freeze()  # the collector need never walk the imported modules again

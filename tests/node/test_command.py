@@ -11,6 +11,9 @@ import sys
 
 import pytest
 
+from meshnode.__main__ import start_flags
+from meshnode.cli import app
+from meshnode.config import PARSERS, SWITCHES
 from tests.node.conftest import until
 from tests.reference.helpers import network
 
@@ -122,8 +125,21 @@ async def test_bad_control_requests_get_errors(mesh):
 
 
 def test_the_daemon_imports_nothing_heavy():
-    code = "import sys, meshnode.cli, meshnode.runtime.process; print(*sys.modules)"
+    code = "import sys, meshnode.__main__, meshnode.runtime.process; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages = {name.partition(".")[0] for name in loaded.split()}
     assert "uvloop" in packages
-    assert not packages & {"cluster", "networkx", "numpy", "rich", "pyroute2"}
+    assert not packages & {"cluster", "networkx", "numpy", "rich", "pyroute2", "typer"}
+
+
+def test_start_reads_its_flags_as_typer_does(monkeypatch):
+    arguments = ["start", "--config", "x.toml"]
+    for key in PARSERS:
+        flag = "--" + key.replace("_", "-")
+        arguments += [flag] if key in SWITCHES else [flag, "-a=1", f"{flag}=b"]
+    seen = []
+    monkeypatch.setattr("meshnode.runtime.process.start", seen.append)
+    app(arguments, standalone_mode=False)
+    assert seen == [start_flags(arguments)]
+    for wrong in ("--help", "--id", "--colour=red", "--exit-on-eof=1", "stray"):
+        assert start_flags(["start", wrong]) is None

@@ -44,7 +44,7 @@ async def test_a_node_weighs_load_by_its_traffic(mesh):
 
 @pytest.mark.parametrize("score", ["volume", "size"])
 async def test_local_mode_holds_no_routes(mesh, score):
-    net = await mesh(load_topology("er:40,degree=2.5", seed=3), mode="local", score=score)
+    net = await mesh(shipped("village"), mode="local", score=score)
     nodes = await net.verify()
     assert net.total("route_records_sent") == 0
     assert any(len(status["critical_nodes"]) > 1 for status in nodes.values())

@@ -1,0 +1,76 @@
+"""When a node says hello, and when it runs each of its three passes.
+
+The *route* pass follows a change within milliseconds. The *centrality* pass waits for the routes
+to pause, so that they go first and fewer drafts are sent. The *settle* pass runs once all inputs
+are still, and publishes what would otherwise flood the network many times.
+"""
+
+from meshnode.protocol.settings import NEVER, Timing
+
+MOST_PUT_OFF = 6
+"""Routes that keep changing put the centrality pass off by at most this many of its delays."""
+
+
+class Schedule:
+    def __init__(self, timing: Timing, first_hello: float) -> None:
+        self._timing = timing
+        self.interval = timing.hello
+        self.hello_at = first_hello
+        self.route_at = self.centrality_at = self.settle_at = NEVER
+        self._centrality_by = self.settle_by = NEVER
+        self._routed_at = -NEVER
+        self._route_gap = 0.0
+        self.lag = 0.0
+        """How late this node's timers have recently run."""
+
+    @property
+    def idle(self) -> bool:
+        return min(self.route_at, self.centrality_at, self.settle_at) == NEVER
+
+    def next(self) -> float:
+        return min(self.hello_at, self.route_at, self.centrality_at, self.settle_at)
+
+    def promise(self, now: float) -> float:
+        """Return the interval to announce. A node short of CPU asks for more patience."""
+        self.lag = max(self.lag, min(now - self.next(), self._timing.settle_limit))
+        if self.lag <= self._timing.grace:
+            self.lag = 0.0
+        return self.interval + 4 * self.lag
+
+    def said_hello(self, now: float) -> None:
+        self.lag /= 2
+        self.hello_at += self.interval
+        if self.hello_at <= now:
+            self.hello_at = now + self.interval
+
+    def want_routes(self, now: float, at_once: bool = False) -> None:
+        timing = self._timing
+        if at_once:
+            self.route_at = now
+        elif self.route_at == NEVER:
+            busy = now - self._routed_at < 2 * timing.route_gap
+            gap = min(2 * self._route_gap, timing.route_gap) if busy else 0.0
+            self._route_gap = max(gap, timing.route_delay)
+            self.route_at = max(now + timing.route_delay, self._routed_at + gap)
+        if self.centrality_at != NEVER:
+            self.centrality_at = min(now + timing.centrality_delay, self._centrality_by)
+
+    def want_centrality(self, now: float) -> None:
+        if self.centrality_at == NEVER:
+            self.centrality_at = now + self._timing.centrality_delay
+            self._centrality_by = now + MOST_PUT_OFF * self._timing.centrality_delay
+
+    def unsettle(self, now: float) -> None:
+        if self.settle_by == NEVER:
+            self.settle_by = now + self._timing.settle_limit
+        self.settle_at = min(self.settle_by, now + self._timing.settle)
+
+    def routed(self, now: float) -> None:
+        if self.route_at != NEVER:
+            self.route_at, self._routed_at = NEVER, now
+
+    def summed(self) -> None:
+        self.centrality_at = self._centrality_by = NEVER
+
+    def settled(self) -> None:
+        self.settle_at = self.settle_by = NEVER
