@@ -18,13 +18,14 @@ class ControlClient:
         self._turn = asyncio.Lock()
         self._streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
 
-    async def ask(self, command: str) -> dict[str, Any] | None:
-        """Return the node's answer, or None if no usable one comes in time."""
+    async def ask(self, command: str | dict[str, Any]) -> dict[str, Any] | None:
+        """Return the answer to a request or a bare command; None if no usable one comes in time."""
+        request = {"command": command} if isinstance(command, str) else command
         async with self._turn:
             answer = None
             try:
                 async with asyncio.timeout(self._timeout):
-                    answer = await self._exchange(command)
+                    answer = await self._exchange(request)
             except (OSError, ValueError):
                 return None
             finally:
@@ -33,7 +34,7 @@ class ControlClient:
                     self.close()
             return answer if isinstance(answer, dict) and "error" not in answer else None
 
-    async def _exchange(self, command: str) -> Any:
+    async def _exchange(self, request: dict[str, Any]) -> Any:
         if self._streams is None:
             self._streams = await asyncio.open_unix_connection(
                 str(self.path), limit=MAX_ANSWER_BYTES
@@ -41,7 +42,7 @@ class ControlClient:
         reader, writer = self._streams
         if writer.is_closing():
             raise ConnectionResetError
-        writer.write(json.dumps({"command": command}).encode() + b"\n")
+        writer.write(json.dumps(request).encode() + b"\n")
         return json.loads(await reader.readline())
 
     def close(self) -> None:

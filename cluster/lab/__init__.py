@@ -1,0 +1,1 @@
+"""A network that stays up between commands: its record, its faults and its operations."""

@@ -1,0 +1,139 @@
+"""What can be done to a network, as plain data, and what the network is like afterwards."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from cluster.errors import InputError
+from cluster.topology import Topology
+from meshnode.cost import MAX_COST
+
+NodeFault: TypeAlias = Literal["killed", "frozen"]
+"""A frozen node keeps its state and its sockets, and does nothing."""
+LinkFault: TypeAlias = Literal["down", "silent"]
+"""Both ends of a link that is down see the carrier go. A silent one just carries nothing."""
+
+
+@dataclass(frozen=True)
+class FailNode:
+    node: str
+    how: NodeFault = "killed"
+
+
+@dataclass(frozen=True)
+class RestoreNode:
+    node: str
+
+
+@dataclass(frozen=True)
+class FailLink:
+    a: str
+    b: str
+    how: LinkFault = "down"
+
+
+@dataclass(frozen=True)
+class RestoreLink:
+    a: str
+    b: str
+
+
+@dataclass(frozen=True)
+class SetCost:
+    """The cost from a to b, in millionths, and from b to a unless `one_way`."""
+
+    a: str
+    b: str
+    cost: int
+    one_way: bool = False
+
+
+@dataclass(frozen=True)
+class SetLoss:
+    """The share of its datagrams that a drops on the way to b, and b to a unless `one_way`."""
+
+    a: str
+    b: str
+    loss: float
+    one_way: bool = False
+
+
+Change: TypeAlias = FailNode | RestoreNode | FailLink | RestoreLink | SetCost | SetLoss
+
+
+def link_key(a: str, b: str) -> tuple[str, str]:
+    return (a, b) if a < b else (b, a)
+
+
+def check_node(topology: Topology, node: str) -> None:
+    if node not in topology.costs:
+        some = ", ".join(map(repr, topology.nodes[:8]))
+        more = ", ..." if len(topology.costs) > 8 else ""
+        raise InputError(f"there is no node {node!r}; the nodes are {some}{more}")
+
+
+def check_link(topology: Topology, a: str, b: str) -> None:
+    check_node(topology, a)
+    check_node(topology, b)
+    if b not in topology.costs[a]:
+        others = ", ".join(map(repr, topology.costs[a])) or "none"
+        raise InputError(f"there is no link from {a!r} to {b!r}; its neighbours are {others}")
+
+
+def check_loss(loss: float) -> float:
+    if not 0 <= loss < 1:
+        raise InputError(f"loss {loss:g} is not a fraction from 0 to below 1, such as 0.2")
+    return loss
+
+
+@dataclass
+class Conditions:
+    """How a network differs from the topology it was built from."""
+
+    nodes: dict[str, NodeFault] = field(default_factory=dict)
+    links: dict[tuple[str, str], LinkFault] = field(default_factory=dict)
+    """By `link_key`."""
+    costs: dict[tuple[str, str], int] = field(default_factory=dict)
+    """By (sender, receiver), as is `losses`."""
+    losses: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    def apply(self, change: Change, topology: Topology) -> None:
+        """Take in a change, or raise InputError and stay the same. Repeating one is harmless."""
+        if isinstance(change, FailNode | RestoreNode):
+            check_node(topology, change.node)
+        else:
+            check_link(topology, change.a, change.b)
+        match change:
+            case FailNode(node, how):
+                if how == "frozen" and self.nodes.get(node) == "killed":
+                    raise InputError(f"node {node!r} is killed; restore it before freezing it")
+                self.nodes[node] = how
+            case RestoreNode(node):
+                self.nodes.pop(node, None)
+            case FailLink(a, b, fault):
+                self.links[link_key(a, b)] = fault
+            case RestoreLink(a, b):
+                self.links.pop(link_key(a, b), None)
+            case SetCost(a, b, cost, one_way):
+                if not 0 < cost <= MAX_COST:
+                    raise InputError(f"a cost of {cost} millionths is out of range")
+                for sender, receiver in _directions(a, b, one_way):
+                    self.costs[sender, receiver] = cost
+                    if cost == topology.costs[sender][receiver]:
+                        del self.costs[sender, receiver]
+            case SetLoss(a, b, loss, one_way):
+                self.losses.update(dict.fromkeys(_directions(a, b, one_way), check_loss(loss)))
+
+    def current(self, topology: Topology) -> Topology:
+        """Return the network that the working nodes should now see."""
+        current = topology.copy()
+        for (sender, receiver), cost in self.costs.items():
+            current.costs[sender][receiver] = cost
+        for a, b in self.links:
+            current.remove_link(a, b)
+        for node in self.nodes:
+            current.remove_node(node)
+        return current
+
+
+def _directions(a: str, b: str, one_way: bool) -> list[tuple[str, str]]:
+    return [(a, b)] if one_way else [(a, b), (b, a)]

@@ -1,0 +1,75 @@
+"""The run record: all that a later command needs to reach a network or to remove it."""
+
+import json
+import os
+import secrets
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cluster.lab.faults import Conditions
+from cluster.lab.settings import Settings
+from cluster.topology import Topology
+
+FORMAT = 1
+FILE = "record.json"
+
+
+@dataclass
+class Record:
+    topology: Topology
+    """As it was built. `conditions` holds what has changed since."""
+    settings: Settings
+    name: str = ""
+    backend: str = ""
+    directory: Path | None = None
+    """Holds the record and whatever else the backend puts there. None: nothing is saved."""
+    stays: bool = False
+    """Whether the nodes outlive the command that starts them: `up`, not `run`."""
+    token: str = field(default_factory=lambda: secrets.token_hex(4))
+    """Eight hex digits that go into the name of all that is made, so no other lab has it."""
+    made: dict[str, Any] = field(default_factory=dict)
+    """The backend's own notes, as JSON. It notes a thing and saves before it makes the thing."""
+    ready: bool = False
+    """Whether the start finished."""
+    conditions: Conditions = field(default_factory=Conditions)
+    created_at: float = field(default_factory=time.time)
+    changed_at: float = field(default_factory=time.time)
+    converged_in: float | None = None
+    """Seconds from `changed_at` until the values were first seen to be exact."""
+
+    def save(self) -> None:
+        """Replace the file in one step, so that a crash leaves the old record or the new."""
+        if self.directory is None:
+            return
+        draft = self.directory / f"{FILE}.new"
+        draft.write_text(json.dumps(self._as_json()))
+        os.replace(draft, self.directory / FILE)
+
+    def _as_json(self) -> dict[str, Any]:
+        logs, conditions = self.settings.logs, self.conditions
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in PLAIN_FIELDS},
+            "topology": vars(self.topology),
+            "settings": asdict(self.settings) | {"logs": logs and str(logs.absolute())},
+            "conditions": {
+                "nodes": conditions.nodes,
+                "links": [[*link, how] for link, how in conditions.links.items()],
+                "costs": [[*link, cost] for link, cost in conditions.costs.items()],
+                "losses": [[*link, loss] for link, loss in conditions.losses.items()],
+            },
+        }
+
+
+PLAIN_FIELDS: dict[str, Any] = {
+    "backend": str,
+    "stays": bool,
+    "token": str,
+    "made": dict,
+    "ready": bool,
+    "created_at": int | float,
+    "changed_at": int | float,
+    "converged_in": int | float | None,
+}

@@ -1,0 +1,29 @@
+"""What all nodes of a network share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Settings:
+    hello: float = 1.0
+    mode: str = "full"
+    score: str = "volume"
+    log_level: str = "info"
+    logs: Path | None = None
+    """Where to keep the nodes' logs. Without it they go when the network does."""
+    loss: float = 0.0
+    """The share of its datagrams that each node drops."""
+    extra: tuple[str, ...] = ()
+    """More flags for every `meshnode start`."""
+
+    def node_arguments(self) -> list[str]:
+        """Return these settings as flags of `meshnode start`."""
+        return [
+            f"--hello={self.hello}",
+            f"--mode={self.mode}",
+            f"--score={self.score}",
+            f"--log-level={self.log_level}",
+            *([f"--loss={self.loss}"] if self.loss else []),
+            *self.extra,
+        ]
