@@ -47,6 +47,23 @@ def start(
         list[str] | None,
         _text("HOST:PORT[,cost=C]", "A neighbour, which must list this node too. Repeatable."),
     ] = None,
+    interface: Annotated[
+        list[str] | None,
+        _text("NAME[,cost=C]", "Find neighbours on this interface, or in this subnet. Repeatable."),
+    ] = None,
+    announce: Annotated[
+        list[str] | None, _text("PREFIX", "Have the mesh route this prefix here. Repeatable.")
+    ] = None,
+    install_routes: Annotated[
+        bool | None, typer.Option("--install-routes", help="Put routes into the kernel.")
+    ] = None,
+    route_table: Annotated[str | None, _text("TABLE", "Kernel table. [default: main]")] = None,
+    accept: Annotated[
+        list[str] | None, _text("PREFIX", "Install only routes within this prefix. Repeatable.")
+    ] = None,
+    accept_default: Annotated[
+        bool | None, typer.Option("--accept-default", help="Install default routes too.")
+    ] = None,
     hello: Annotated[str | None, _text("SECONDS", "Time between hellos. [default: 1]")] = None,
     control: Control = None,
     mode: Annotated[
@@ -59,6 +76,9 @@ def start(
     log_level: Annotated[str | None, _text("LEVEL", "debug, info, warning or error.")] = None,
     exit_on_eof: Annotated[
         bool | None, typer.Option("--exit-on-eof", help="Stop when standard input closes.")
+    ] = None,
+    loss: Annotated[
+        str | None, _text("FRACTION", "For experiments: drop this share of what is sent.")
     ] = None,
     config: ConfigFile = None,
 ) -> None:

@@ -9,9 +9,9 @@ from meshnode import values
 from meshnode.errors import ConfigError
 from meshnode.names import check_id
 from meshnode.protocol.dance import SCORES
-from meshnode.protocol.limits import MAX_LINKS, MAX_TRAFFIC
+from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.settings import Mode, Settings, Timing
-from meshnode.values import HostPort, Peer
+from meshnode.values import HostPort, Interface, Peer
 
 FORMAT = 1
 """The version of the file format. A file without `format` is of version 1."""
@@ -26,6 +26,12 @@ class Config:
     listen: HostPort | None = None
     """None: every address, on `PORT`."""
     peer: tuple[Peer, ...] = ()
+    interface: tuple[Interface, ...] = ()
+    announce: tuple[bytes, ...] = ()
+    install_routes: bool = False
+    route_table: int = values.MAIN_TABLE
+    accept: tuple[bytes, ...] = ()
+    accept_default: bool = False
     hello: float = 1.0
     control: str | None = None
     """None: the default path."""
@@ -34,15 +40,30 @@ class Config:
     traffic: float = 1.0
     log_level: str = "info"
     exit_on_eof: bool = False
+    loss: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.interface and self.listen and self.listen.host != "::":
+            raise ConfigError(f"interface needs listen on [::]:PORT, not on {self.listen}")
+        if self.mode == "local" and (self.announce or self.install_routes):
+            raise ConfigError("local mode has no routes, so announce and install-routes need full")
 
     def settings(self) -> Settings:
-        return Settings(self.id, self.mode, self.score, self.traffic, timing=Timing(self.hello))
+        return Settings(
+            self.id, self.mode, self.score, self.traffic, self.announce, Timing(self.hello)
+        )
 
 
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "id": lambda value: check_id(values.text(value)),
     "listen": values.host_port,
     "peer": values.peer,
+    "interface": values.interface,
+    "announce": values.prefix,
+    "install_routes": values.switch,
+    "route_table": values.route_table,
+    "accept": values.prefix,
+    "accept_default": values.switch,
     "hello": values.number(0.01, 600),
     "control": values.text,
     "mode": values.one_of(("full", "local")),
@@ -50,9 +71,10 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "traffic": values.number(0, MAX_TRAFFIC),
     "log_level": values.one_of(("debug", "info", "warning", "error")),
     "exit_on_eof": values.switch,
+    "loss": values.number(0, 1),
 }
 
-REPEATABLE = {"peer": MAX_LINKS}
+REPEATABLE = {"peer": MAX_LINKS, "interface": MAX_LINKS, "announce": MAX_PREFIXES, "accept": 1024}
 """Settings that hold a list, and its greatest length."""
 
 SWITCHES = {key for key, parse in PARSERS.items() if parse is values.switch}

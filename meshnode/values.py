@@ -4,6 +4,9 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from meshnode.cost import UNIT, parse_cost
+from meshnode.prefixes import is_routable, parse_prefix
+
+MAIN_TABLE = 254
 
 
 class HostPort(NamedTuple):
@@ -16,6 +19,12 @@ class HostPort(NamedTuple):
 
 class Peer(NamedTuple):
     address: HostPort
+    cost: int = UNIT
+
+
+class Interface(NamedTuple):
+    name: str
+    """Or a subnet, which stands for each interface with an address in it."""
     cost: int = UNIT
 
 
@@ -82,3 +91,28 @@ def with_cost(value: object) -> tuple[str, int]:
 def peer(value: object) -> Peer:
     address, cost = with_cost(value)
     return Peer(host_port(address), cost)
+
+
+def interface(value: object) -> Interface:
+    name, cost = with_cost(value)
+    if "/" in name:
+        parse_prefix(name)
+    elif not name.isprintable() or " " in name or not 0 < len(name.encode()) <= 15:
+        raise ValueError(f"{name!r} is not an interface name of 1 to 15 bytes, or a subnet")
+    return Interface(name, cost)
+
+
+def prefix(value: object) -> bytes:
+    parsed = parse_prefix(text(value))
+    if not is_routable(parsed):
+        raise ValueError(f"{value!r} is loopback, link-local or multicast, and cannot be routed")
+    return parsed
+
+
+def route_table(value: object) -> int:
+    word = text(value)
+    if word == "main":
+        return MAIN_TABLE
+    if not (word.isascii() and word.isdigit() and len(word) < 11 and 0 < int(word) < 2**32):
+        raise ValueError(f"{value!r} is not main or the number of a routing table")
+    return int(word)

@@ -1,9 +1,9 @@
 """What a node knows, as plain data for JSON. docs/meshnode.md lists the fields."""
 
-from ipaddress import ip_network
 from typing import Any
 
 from meshnode.cost import UNIT
+from meshnode.prefixes import format_prefix
 from meshnode.protocol.dance import CRITICAL, ROLES
 from meshnode.protocol.link import Link
 from meshnode.protocol.node import Node, duplicate_warning
@@ -52,7 +52,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
             key: {
                 **_fields(summary.scores),
                 "traffic": summary.traffic,
-                "prefixes": [str(ip_network((p[:-1], p[-1]))) for p in summary.prefixes],
+                "prefixes": list(map(format_prefix, summary.prefixes)),
             }
             for key, summary in summaries.items()
             if summary.scores

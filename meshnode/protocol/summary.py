@@ -1,5 +1,6 @@
 """What a node tells the whole network about itself."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from meshnode.protocol import wire
@@ -30,6 +31,7 @@ class Summary(NamedTuple):
     """An id that this node has seen two nodes use."""
 
 
+@lru_cache(maxsize=256)  # a body is decoded when it arrives, and again when it is used
 def decode_summary(body: bytes) -> Summary:
     """Fields past the known ones are left for later versions."""
     fields = wire.unpack(body)

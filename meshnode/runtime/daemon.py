@@ -1,16 +1,27 @@
-"""A running node: the core and everything around it, opened and closed together."""
+"""A running node: the core and everything around it, opened and closed together.
+
+Parts that are off by default are imported only when they are on.
+"""
 
 from contextlib import ExitStack
-from typing import Any, Self
+from random import random
+from typing import TYPE_CHECKING, Any, Self
 
 from meshnode import __version__, values
 from meshnode.config import Config
 from meshnode.cost import parse_cost
+from meshnode.protocol import Address
 from meshnode.protocol.status import pulse, status
 from meshnode.runtime.control import ControlSocket
 from meshnode.runtime.driver import Driver, log
 from meshnode.runtime.peers import Peers
 from meshnode.runtime.udp import Udp
+
+if TYPE_CHECKING:
+    from meshnode.runtime.installer import Installer
+    from meshnode.runtime.interfaces import Interfaces
+
+Json = dict[str, Any]
 
 
 class Daemon:
@@ -18,6 +29,9 @@ class Daemon:
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        self.installer: Installer | None = None
+        self.interfaces: Interfaces | None = None
+        self._losses: dict[str | None, float] = {}  # by configured peer or interface
 
     async def __aenter__(self) -> Self:
         config = self.config
@@ -28,11 +42,24 @@ class Daemon:
             stack.callback(control.close)
             self.peers = Peers(self.driver, config.peer)
             stack.callback(self.peers.close)
+            if config.loss:
+                self.driver.drops = self._drops
+            if config.install_routes:
+                from meshnode.runtime.installer import Installer
+
+                self.installer = Installer(self.driver, config)
+                stack.callback(self.installer.close)
+            if config.interface:
+                from meshnode.runtime.interfaces import Interfaces
+
+                self.interfaces = Interfaces(self.driver, config.interface, self._links_changed)
+                stack.callback(self.interfaces.close)
             await control.serve(
                 {
                     "pulse": lambda _: pulse(self.driver.node),
                     "status": lambda _: self.status(),
                     "cost": self._set_cost,
+                    "impair": self._impair,
                 }
             )
             self._stack = stack.pop_all()
@@ -45,10 +72,49 @@ class Daemon:
     async def __aexit__(self, *exception: object) -> None:
         self._stack.close()
 
-    def status(self) -> dict[str, Any]:
-        return status(self.driver.node, self.driver.clock())
+    def status(self) -> Json:
+        answer = status(self.driver.node, self.driver.clock())
+        if self.interfaces:
+            answer["warnings"] += self.interfaces.warnings()
+        return answer
 
-    def _set_cost(self, request: dict[str, Any]) -> dict[str, Any]:
+    def _links_changed(self) -> None:
+        if self.installer:  # the kernel drops the routes over an interface that goes down
+            self.installer.audit()
+
+    def _interface(self, request: Json) -> tuple["Interfaces", str]:
+        name = values.text(request["interface"])
+        if self.interfaces is None or name not in dict(self.config.interface):
+            raise ValueError(f"{name!r} is not an interface of this node")
+        return self.interfaces, name
+
+    def _set_cost(self, request: Json) -> Json:
         cost = parse_cost(request.get("cost", ""))
-        self.peers.set_cost(values.host_port(request.get("peer")), cost)
+        if "interface" in request:
+            interfaces, name = self._interface(request)
+            interfaces.set_cost(name, cost)
+        else:
+            self.peers.set_cost(self.peers.find(request.get("peer")), cost)
         return {}
+
+    def _impair(self, request: Json) -> Json:
+        if "carrier" in request:
+            peer = self.peers.find(request.get("peer"))
+            self.peers.set_carrier(peer, values.switch(request["carrier"]))
+        if "loss" in request or "carrier" not in request:
+            by_interface = "interface" in request
+            name = (
+                self._interface(request)[1]
+                if by_interface
+                else self.peers.find(request.get("peer"))
+            )
+            self._losses[str(name)] = values.number(0, 1)(request.get("loss"))
+            self.driver.drops = self._drops
+        return {}
+
+    def _drops(self, to: Address) -> bool:
+        name = None
+        if self._losses:
+            on_interface = self.interfaces and self.interfaces.wanted_as(to.interface)
+            name = on_interface or self.peers.name_of(to)
+        return random() < self._losses.get(name, self.config.loss)

@@ -19,25 +19,22 @@ class Driver:
         self.udp = udp
         self.now = monotonic()
         self.node = Node(settings, self.now, SystemRandom())
+        self.watchers: list[Callable[[], None]] = []
+        """Called whenever the node may have changed, after its datagrams have left."""
+        self.drops: Callable[[Address], bool] | None = None
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = NEVER
         self._loop.add_reader(udp.socket, self._readable)
-        self._flush()
+        self.flush()
 
     def clock(self) -> float:
         self.now = max(self.now, monotonic())
         return self.now
 
-    def change(self, action: Callable[[Node, float], None]) -> None:
-        """Do something to the node, and send what comes of it."""
-        action(self.node, self.clock())
-        self._flush()
-
-    def close(self, goodbye: bool = True) -> None:
-        if goodbye:
-            self.node.close(self.clock())
-            self._send()
+    def close(self) -> None:
+        self.node.close(self.clock())
+        self._send()
         self._loop.remove_reader(self.udp.socket)
         if self._timer:
             self._timer.cancel()
@@ -49,20 +46,23 @@ class Driver:
     def _readable(self) -> None:
         self.clock()
         self.udp.drain(self._receive)
-        self._flush()
+        self.flush()
 
     def _timer_fired(self) -> None:
         self.now = max(self.now, self._timer_at)  # a timer can fire slightly early
         self._timer_at = NEVER
         self._readable()
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
+        """Do what is due and send what comes of it. Call after doing anything to the node."""
         node = self.node
         deadline = node.deadline()
         if deadline <= self.now:
             node.tick(self.now)
             deadline = node.deadline()
         self._send()
+        for watcher in self.watchers:
+            watcher()
         if deadline != self._timer_at:
             if self._timer:
                 self._timer.cancel()
@@ -73,7 +73,8 @@ class Driver:
         node = self.node
         for data, to in node.datagrams():
             try:
-                self.udp.send(data, to)
+                if not (self.drops and self.drops(to)):
+                    self.udp.send(data, to)
             except OSError as error:  # as good as lost on the way, which the protocol repairs
                 node.journal.refuse(
                     "send_errors", f"cannot send to {to}: {error.strerror}", self.now

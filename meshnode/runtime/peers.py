@@ -6,7 +6,7 @@ import socket
 from meshnode.errors import ConfigError
 from meshnode.protocol import Address
 from meshnode.runtime.driver import Driver, log
-from meshnode.values import HostPort, Peer
+from meshnode.values import HostPort, Peer, host_port
 
 
 class Peers:
@@ -14,6 +14,7 @@ class Peers:
         self._driver = driver
         self._costs = dict(peers)
         self.addresses: dict[HostPort, Address] = {}
+        self._unplugged: set[HostPort] = set()
         self._tasks: list[asyncio.Task[None]] = []
         numeric = {peer: self._numeric(peer) for peer in self._costs}
         for peer, address in numeric.items():
@@ -22,10 +23,21 @@ class Peers:
             else:
                 self._tasks.append(asyncio.create_task(self._follow_name(peer)))
 
-    def set_cost(self, peer: HostPort, cost: int) -> None:
-        if peer not in self._costs:
+    def find(self, text: object) -> HostPort:
+        if (peer := host_port(text)) not in self._costs:
             raise ValueError(f"{peer} is not a peer of this node")
+        return peer
+
+    def name_of(self, address: Address) -> str | None:
+        return next((str(peer) for peer, at in self.addresses.items() if at == address), None)
+
+    def set_cost(self, peer: HostPort, cost: int) -> None:
         self._costs[peer] = cost
+        if peer in self.addresses:
+            self._point(peer, self.addresses[peer])
+
+    def set_carrier(self, peer: HostPort, present: bool) -> None:
+        (self._unplugged.discard if present else self._unplugged.add)(peer)
         if peer in self.addresses:
             self._point(peer, self.addresses[peer])
 
@@ -50,10 +62,15 @@ class Peers:
         return udp.address_of(found)
 
     def _point(self, peer: HostPort, address: Address) -> None:
+        node, now = self._driver.node, self._driver.clock()
         former, self.addresses[peer] = self.addresses.get(peer), address
         if former and former not in self.addresses.values():
-            self._driver.change(lambda node, now: node.remove_peer(former, now, "its name moved"))
-        self._driver.change(lambda node, now: node.add_peer(address, self._costs[peer], now))
+            node.remove_peer(former, now, "its name moved")
+        if peer in self._unplugged:
+            node.remove_peer(address, now, "its carrier was taken down")
+        else:
+            node.add_peer(address, self._costs[peer], now)
+        self._driver.flush()
 
     async def _follow_name(self, peer: HostPort) -> None:
         """Look the name up whenever its link is down, since the peer may have moved."""

@@ -5,7 +5,9 @@ go before a timer judges a neighbour silent.
 """
 
 import socket
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +16,11 @@ from meshnode.errors import NodeError
 from meshnode.protocol import Address
 from meshnode.protocol.limits import MAX_DATAGRAM
 from meshnode.values import HostPort
+
+GROUP = "ff12::6d65:7368"
+"""Link-local scope, not assigned by IANA; the last four bytes spell "mesh"."""
+
+MSG_CONFIRM = 0x800
 
 BATCH = 256
 """Datagrams read in one go. A flood must not keep the node from sending its hellos."""
@@ -33,6 +40,8 @@ class Udp:
         self._six = self.socket.family == socket.AF_INET6
         self.family = socket.AF_UNSPEC if self.local.host == "::" else self.socket.family
         """Of the addresses that it can reach."""
+        self.indexes: dict[str, int] = {}
+        """Of the interfaces that have been joined."""
         self.address_of = lru_cache(maxsize=8192)(self._address_of)
 
     def drain(self, deliver: Callable[[bytes, Address], None]) -> None:
@@ -44,15 +53,40 @@ class Udp:
             deliver(data, self.address_of(source))
 
     def send(self, data: bytes, to: Address) -> None:
-        host = f"::ffff:{to.host}" if self._six and ":" not in to.host else to.host
-        self.socket.sendto(data, (host, to.port))
+        if not to.interface:
+            host = f"::ffff:{to.host}" if self._six and ":" not in to.host else to.host
+            self.socket.sendto(data, (host, to.port))
+        elif index := self.indexes.get(to.interface):
+            # We test reachability ourselves, so the kernel is told to spare its own probes.
+            self.socket.sendto(data, MSG_CONFIRM, (to.host, to.port, 0, index))
+
+    def group(self, interface: str) -> Address:
+        return Address(GROUP, self.local.port, interface)
+
+    def join(self, interface: str, index: int) -> None:
+        self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
+        self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, _membership(index))
+        self.indexes[interface] = index
+        self.address_of.cache_clear()
+
+    def leave(self, interface: str) -> None:
+        membership = _membership(self.indexes.pop(interface))
+        self.address_of.cache_clear()
+        with suppress(OSError):  # the interface may be gone
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_LEAVE_GROUP, membership)
 
     def close(self) -> None:
         self.socket.close()
 
     def _address_of(self, source: tuple[Any, ...]) -> Address:
         host = source[0].removeprefix("::ffff:") if "." in source[0] else source[0]
-        return Address(host, source[1])
+        scope = source[3] if len(source) == 4 else 0  # only a link-local address has one
+        interface = next((name for name, index in self.indexes.items() if index == scope), "")
+        return Address(host, source[1], interface)
+
+
+def _membership(index: int) -> bytes:
+    return socket.inet_pton(socket.AF_INET6, GROUP) + index.to_bytes(4, sys.byteorder)
 
 
 def _bind_everywhere() -> socket.socket:

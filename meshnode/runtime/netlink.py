@@ -1,0 +1,105 @@
+"""Just enough of Linux's rtnetlink. A general library would add half again to a node's memory."""
+
+import os
+import socket
+import struct
+from collections.abc import Iterator, Sequence
+
+from meshnode.errors import NodeError
+
+NLMSG_ERROR, NLMSG_DONE = 2, 3
+REQUEST, DUMP = 0x1, 0x300
+REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
+
+HEADER = struct.Struct("=IHHII")  # length, type, flags, sequence, port
+ATTRIBUTE = struct.Struct("=HH")  # length, type
+U32 = struct.Struct("=I")
+
+BATCH = 64
+"""Requests per system call: few enough that their errors fit the socket's buffer."""
+
+Message = tuple[int, int, bytes]
+"""Type, flags, body."""
+
+
+def attribute(kind: int, value: bytes) -> bytes:
+    return ATTRIBUTE.pack(4 + len(value), kind) + value + bytes(-len(value) % 4)
+
+
+def attributes(data: bytes, offset: int) -> dict[int, bytes]:
+    found = {}
+    while offset + 4 <= len(data):
+        length, kind = ATTRIBUTE.unpack_from(data, offset)
+        found[kind & 0x3FFF] = data[offset + 4 : offset + length]
+        offset += max(4, length + -length % 4)
+    return found
+
+
+def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Yield type, sequence number and body."""
+    offset = 0
+    while offset < len(data):
+        length, kind, _, sequence, _ = HEADER.unpack_from(data, offset)
+        yield kind, sequence, data[offset + HEADER.size : offset + length]
+        offset += length + -length % 4
+
+
+class Netlink:
+    """The kernel answers within the call that asks, so nothing here waits."""
+
+    def __init__(self, groups: int = 0) -> None:
+        try:
+            self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+            self.socket.bind((0, groups))
+        except (AttributeError, OSError) as error:
+            raise NodeError(f"interfaces and kernel routes need Linux's netlink: {error}") from None
+
+    def dump(self, kind: int, body: bytes) -> list[bytes]:
+        self.socket.send(HEADER.pack(HEADER.size + len(body), kind, REQUEST | DUMP, 0, 0) + body)
+        bodies: list[bytes] = []
+        while True:
+            for answer, _, content in _messages(self.socket.recv(1 << 16)):
+                if answer == NLMSG_DONE:
+                    return bodies
+                if answer == NLMSG_ERROR:
+                    raise _error(content)
+                bodies.append(content)
+
+    def execute(self, requests: Sequence[Message]) -> dict[int, OSError]:
+        """Carry out the requests, and return the errors by position."""
+        errors = {}
+        for first in range(0, len(requests), BATCH):
+            self.socket.send(
+                b"".join(
+                    HEADER.pack(HEADER.size + len(body), kind, REQUEST | flags, position, 0) + body
+                    for position, (kind, flags, body) in enumerate(
+                        requests[first : first + BATCH], first
+                    )
+                )
+            )
+            for data in self._waiting():
+                errors.update({position: _error(body) for _, position, body in _messages(data)})
+        return errors
+
+    def discard_events(self) -> None:
+        """Listeners dump afresh on any event, so lost ones (ENOBUFS) do not matter either."""
+        try:
+            for _ in self._waiting():
+                pass
+        except OSError:
+            pass
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def _waiting(self) -> Iterator[bytes]:
+        try:
+            while True:
+                yield self.socket.recv(1 << 16, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return
+
+
+def _error(body: bytes) -> OSError:
+    number = -struct.unpack_from("=i", body)[0]
+    return OSError(number, os.strerror(number))
