@@ -1,0 +1,131 @@
+"""`meshcluster export` and `image`, and the `--image` option of the commands that start nodes."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from ipaddress import IPv4Network
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cluster.backends import Settings
+from cluster.backends.docker_engine import check_engine
+from cluster.backends.docker_image import build_image
+from cluster.commands import options
+from cluster.commands.terminal import say
+from cluster.errors import InputError
+from cluster.export.compose import write_compose
+from cluster.export.containers import ExportOptions
+from cluster.run import default_timeout
+from cluster.topology import Topology
+
+FORMATS: dict[str, Callable[[Topology, Settings, ExportOptions], str]] = {"compose": write_compose}
+
+Image = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
+]
+
+
+def export(
+    source: options.Source,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
+    ] = None,
+    kind: Annotated[
+        str, typer.Option("--format", metavar="|".join(FORMATS), help="What to write.")
+    ] = "compose",
+    image: Image = None,
+    build: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Have the file build the image from this checkout."),
+    ] = None,
+    subnet: Annotated[
+        str, typer.Option(metavar="PREFIX", help="Where the links' subnets are taken from.")
+    ] = "198.19.0.0/16",
+    timeout: options.Timeout = None,
+    seed: options.Seed = 0,
+    hello: options.Hello = Settings.hello,
+    loss: options.Loss = 0.0,
+    mode: options.NodeMode = options.Mode.full,
+    score: options.NodeScore = options.Score.volume,
+    log_level: options.NodeLogLevel = options.LogLevel.info,
+    flags: options.NodeFlags = None,
+) -> None:
+    """Write a compose file that runs a topology and verifies it."""
+    if kind not in FORMATS:
+        raise InputError(f"there is no format {kind!r}; choose from: {', '.join(FORMATS)}")
+    try:
+        pool = IPv4Network(subnet)
+    except ValueError as error:
+        raise InputError(f"--subnet: {error}; give an IPv4 prefix like 198.19.8.0/21") from None
+    topology = options.read_topology(source, seed)
+    if output and output.exists() and os.path.exists(source) and output.samefile(source):
+        raise InputError(f"{output} is the topology itself; give --output another file")
+    context = None
+    if build:
+        if not (build / "docker/Dockerfile").is_file():
+            raise InputError(f"--build: {build} has no docker/Dockerfile; name a meshnode checkout")
+        context = os.path.relpath(build, output.parent) if output else str(build.absolute())
+    extra = tuple(flags or ())
+    settings = Settings(hello, mode.value, score.value, log_level.value, None, loss, extra)
+    timeout = timeout or default_timeout(topology, hello)
+    text = FORMATS[kind](topology, settings, ExportOptions(timeout, pool, image, context))
+    if output is None:
+        typer.echo(text.encode(), nl=False)
+    else:
+        try:
+            output.write_bytes(text.encode())
+        except OSError as error:
+            raise InputError(f"cannot write {output}: {error.strerror}") from None
+        say(f"Wrote {output}.")
+    if not (image or build):
+        say("It runs the image `meshnode`, which `meshcluster image` builds.")
+
+
+def image(
+    tag: Annotated[str, typer.Option(metavar="NAME", help="What to call it.")] = "meshnode",
+    base: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IMAGE",
+            envvar="MESHCLUSTER_BASE_IMAGE",
+            help="A Debian with Python and pip. By default, the official Python image.",
+        ),
+    ] = None,
+    wheels: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            envvar="MESHCLUSTER_WHEELS",
+            help="Take the dependencies from these wheels, and use no package index.",
+        ),
+    ] = None,
+) -> None:
+    """Build a Docker image of this copy of meshnode."""
+    check_engine()
+    build_image(tag, base, wheels)
+    print(tag)
+
+
+def with_image(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that has `--backend` the option `--image`, which sets MESHCLUSTER_IMAGE."""
+
+    @functools.wraps(command)
+    def wrapper(image: str | None = None, **arguments: Any) -> None:
+        if image is not None:
+            if arguments["backend"] != "docker":
+                raise InputError("--image needs --backend docker")
+            os.environ["MESHCLUSTER_IMAGE"] = image
+        command(**arguments)
+
+    signature = inspect.signature(command)
+    option = inspect.Parameter(
+        "image", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Image
+    )
+    extended = signature.replace(parameters=[*signature.parameters.values(), option])
+    vars(wrapper)["__signature__"] = extended
+    wrapper.__annotations__ = {**command.__annotations__, "image": Image}
+    return wrapper

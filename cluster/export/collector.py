@@ -1,0 +1,121 @@
+"""The collector service of an exported file. Its exit status is the verdict.
+
+The topology is in its arguments, one for each node, so the file needs no other beside it.
+FAILED in the environment lists the services that were stopped on purpose.
+"""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from cluster.backends.control import ControlClient
+from cluster.collector import collect
+from cluster.commands.terminal import ProgressDisplay, counted, say
+from cluster.errors import ClusterError, InputError
+from cluster.export.containers import CONTROLS, host_name, socket_name
+from cluster.lab.settings import Settings
+from cluster.report.table import print_failure, print_ranking
+from cluster.run import run_interruptibly
+from cluster.topology import Topology
+from meshnode.cost import format_cost, parse_cost
+
+FORMAT = 1
+
+
+def collector_command(topology: Topology, settings: Settings, timeout: float) -> list[str]:
+    head = {"format": FORMAT, "mode": settings.mode, "score": settings.score, "timeout": timeout}
+    rows: list[object] = [head]
+    for node, costs in topology.costs.items():
+        row = {"id": node, "costs": {other: format_cost(cost) for other, cost in costs.items()}}
+        rows.append(row | ({"label": topology.labels[node]} if node in topology.labels else {}))
+    return ["python3", "-m", "cluster.export.collector", *map(_json, rows)]
+
+
+def _json(value: object) -> str:
+    readable = json.dumps(value, ensure_ascii=False)
+    return readable if readable.isprintable() else json.dumps(value)
+
+
+def read_arguments(arguments: list[str]) -> tuple[Topology, Settings, float]:
+    again = "write the file again with `meshcluster export`"
+    try:
+        head, *rows = map(json.loads, arguments)
+        if head["format"] != FORMAT:
+            raise InputError(f"this image reads format {FORMAT}, not {head['format']!r}; {again}")
+        topology = Topology()
+        for row in rows:
+            topology.costs[row["id"]] = {n: parse_cost(c) for n, c in row["costs"].items()}
+            if "label" in row:
+                topology.labels[row["id"]] = row["label"]
+        for node, costs in topology.costs.items():
+            for other in costs:
+                if node not in topology.costs.get(other, ()):
+                    raise ValueError(f"{other!r} has no link back to {node!r}")
+        return topology, Settings(mode=head["mode"], score=head["score"]), float(head["timeout"])
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"the collector's command is damaged ({error!r}); {again}") from None
+
+
+def remove_services(topology: Topology, services: list[str]) -> None:
+    nodes = {host_name(number, node): node for number, node in enumerate(topology.nodes)}
+    for service in dict.fromkeys(services):
+        if service not in nodes:
+            raise InputError(f"FAILED: no node has the service {service!r}")
+        topology.remove_node(nodes[service])
+    if not topology.costs:
+        raise InputError("FAILED: no node is left to verify")
+
+
+class SharedSockets:
+    """Observes nodes whose control sockets are in one directory."""
+
+    def __init__(self, topology: Topology, directory: Path) -> None:
+        self._controls = {
+            node: ControlClient(directory / socket_name(number))
+            for number, node in enumerate(topology.nodes)
+        }
+
+    async def pulse(self, node: str) -> dict[str, Any] | None:
+        return await self._controls[node].ask({"command": "pulse"})
+
+    async def status(self, node: str) -> dict[str, Any] | None:
+        return await self._controls[node].ask({"command": "status"})
+
+    def died(self, node: str) -> str | None:
+        return None
+
+
+def main(arguments: list[str]) -> int:
+    try:
+        topology, settings, timeout = read_arguments(arguments)
+        observer = SharedSockets(topology, Path(CONTROLS))
+        remove_services(topology, os.environ.get("FAILED", "").replace(",", " ").split())
+        with ProgressDisplay(len(topology.costs)) as display:
+            verdict = run_interruptibly(
+                collect(
+                    observer,
+                    topology,
+                    mode=settings.mode,
+                    score=settings.score,
+                    timeout=timeout,
+                    progress=display.verifying,
+                )
+            )
+    except ClusterError as error:
+        say(f"collector: {error}")
+        return error.exit_status
+    if not verdict.converged:
+        print_failure(verdict, Console(stderr=True, width=100))
+        return 1
+    nodes = counted(len(topology.costs), "node")
+    say(f"Verified: {nodes} had exact values after {verdict.seconds:.1f} s.")
+    print_ranking(verdict.statuses, topology, Console(width=100), top=20)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,89 @@
+import os
+import secrets
+import shutil
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+from cluster.backends.docker_image import ensure_image
+from tests.conftest import require
+from tests.docker.base_image import PYTHON, call, ensure_base
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def meshcluster(*arguments, **options):
+    return call(sys.executable, "-m", "cluster", *arguments, **options)
+
+
+def inventory(marker):
+    """Return the names of the containers, networks and volumes that contain `marker`."""
+    listings = [("container", "ls", "--all"), ("network", "ls"), ("volume", "ls")]
+    words = " ".join(call("docker", *listing).stdout for listing in listings).split()
+    return sorted(word for word in words if marker in word)
+
+
+@pytest.fixture(scope="session")
+def base():
+    running = shutil.which("docker") and call("docker", "info", check=False).returncode == 0
+    require(running, "needs a Docker daemon that this user may use")
+    return ensure_base()
+
+
+@pytest.fixture(scope="session")
+def wheels(base, tmp_path_factory):
+    directory = tmp_path_factory.mktemp("wheels")
+    needed = [line for line in metadata.requires("meshnode") if "extra ==" not in line]
+    target = ["--only-binary=:all:", f"--python-version={PYTHON}"]
+    call(sys.executable, "-m", "pip", "download", *target, "--dest", directory, *needed)
+    return directory
+
+
+@pytest.fixture(scope="session")
+def image(base, wheels):
+    """The image as the backend builds it when none is named."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MESHCLUSTER_BASE_IMAGE", base)
+        patch.setenv("MESHCLUSTER_WHEELS", str(wheels))
+        name = ensure_image(None)
+    yield name
+    call("docker", "image", "rm", name, check=False)
+
+
+@pytest.fixture(scope="session")
+def compose_tool():
+    if shutil.which("docker") and call("docker", "compose", "version", check=False).returncode == 0:
+        return ["docker", "compose"]
+    require(shutil.which("docker-compose"), "needs docker compose or docker-compose")
+    return ["docker-compose"]
+
+
+class Project:
+    """A compose project with a name and an image of its own."""
+
+    def __init__(self, tool, directory):
+        self.tool, self.directory = tool, directory
+        self.name = f"meshtest{secrets.token_hex(4)}"
+        self.environment = os.environ | {"COMPOSE_PROJECT_NAME": self.name}
+
+    def __call__(self, *arguments, check=True):
+        options = {"cwd": self.directory, "env": self.environment, "input": ""}
+        return call(*self.tool, *arguments, check=check, **options)
+
+    def container(self, service):
+        return self("ps", "--all", "--quiet", service).stdout.strip()
+
+    def down(self):
+        self("down", "--volumes", "--timeout", "1")
+
+
+@pytest.fixture
+def compose(compose_tool, image, tmp_path):
+    project = Project(compose_tool, tmp_path / "docker")
+    project.directory.mkdir()
+    project.environment["MESHCLUSTER_IMAGE"] = image
+    yield project
+    if inventory(project.name):
+        project.down()
