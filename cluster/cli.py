@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cluster.commands import run
+from cluster.commands import change, export, lab, look, run
 from cluster.commands.terminal import say
 from cluster.errors import ClusterError
 from meshnode import __version__
@@ -18,7 +18,21 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run.run)
+app.command()(export.with_image(run.run))
+app.command()(export.with_image(lab.up))
+app.command()(look.ls)
+app.command()(look.status)
+app.command()(lab.verify)
+app.command()(change.fail)
+app.command()(change.restore)
+app.command()(change.cost)
+app.command()(change.loss)
+app.command()(look.ping)
+app.command()(look.logs)
+app.command("exec", context_settings={"allow_interspersed_args": False})(look.execute)
+app.command()(lab.down)
+app.command()(export.export)
+app.command()(export.image)
 
 
 def _print_version(wanted: bool) -> None:

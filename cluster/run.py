@@ -4,7 +4,7 @@ import asyncio
 import signal
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ import uvloop
 from cluster.backends import Backend
 from cluster.collector import Progress, Verdict
 from cluster.errors import ClusterError
+from cluster.lab import store
 from cluster.topology import Topology
 
 T = TypeVar("T")
@@ -22,8 +23,8 @@ LAST_LOOK_SECONDS = 0.2
 
 
 class Interrupted(ClusterError):
-    def __init__(self, number: int) -> None:
-        super().__init__(f"interrupted by {signal.Signals(number).name}; all nodes are stopped")
+    def __init__(self, number: int, after: str) -> None:
+        super().__init__(f"interrupted by {signal.Signals(number).name}; {after}")
         self.exit_status = 128 + number
 
 
@@ -48,18 +49,33 @@ async def run_network(
 ) -> Outcome:
     """Start and verify the backend's network within `timeout` seconds, then remove it."""
     backend.check_host()
+    record = backend.record
+    with ExitStack() as held:
+        if backend.leaves_traces:  # so that `ls` and `down` find what a killed run leaves
+            held.enter_context(store.created(record, f"run-{record.token}", exact=True))
+        try:
+            return await _start_and_verify(backend, timeout, starting, verifying)
+        finally:
+            await backend.stop()
+            if backend.leaves_traces:
+                store.forget(record.name)
+
+
+async def _start_and_verify(
+    backend: Backend,
+    timeout: float,
+    starting: Callable[[int], None],
+    verifying: Callable[[Progress], None] | None,
+) -> Outcome:
     began = time.monotonic()
-    try:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(backend.start(starting), timeout)
-        start_seconds = time.monotonic() - began
-        verdict = await backend.verify(max(timeout - start_seconds, LAST_LOOK_SECONDS), verifying)
-        return Outcome(verdict, start_seconds)
-    finally:
-        await backend.stop()
+    with suppress(TimeoutError):
+        await asyncio.wait_for(backend.start(starting), timeout)
+    start_seconds = time.monotonic() - began
+    verdict = await backend.verify(max(timeout - start_seconds, LAST_LOOK_SECONDS), verifying)
+    return Outcome(verdict, start_seconds)
 
 
-def run_interruptibly(work: Coroutine[Any, Any, T]) -> T:
+def run_interruptibly(work: Coroutine[Any, Any, T], after: str = "all nodes are stopped") -> T:
     """Run `work`. A signal to end cancels it once, lets it clean up, and raises Interrupted."""
     received: list[int] = []
 
@@ -80,6 +96,6 @@ def run_interruptibly(work: Coroutine[Any, Any, T]) -> T:
         except asyncio.CancelledError:
             if not received:
                 raise
-            raise Interrupted(received[0]) from None
+            raise Interrupted(received[0], after) from None
 
     return uvloop.run(main())

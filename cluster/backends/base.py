@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from cluster.backends.addresses import AddressPlan
 from cluster.collector import Progress, Verdict, collect
+from cluster.errors import ClusterError
 from cluster.lab.faults import LinkFault
 from cluster.lab.record import Record
 from cluster.lab.settings import Settings
@@ -109,6 +110,17 @@ class Backend(ABC):
 
         The lab also has both nodes drop all that they send on a silent link.
         """
+
+    async def tell(self, node: str, neighbour: str, request: dict[str, Any]) -> None:
+        """Send a command about one of its links to a node, unless it has been failed or is gone."""
+        if node in self.record.conditions.nodes:
+            return
+        answer = await self.ask(node, request | self.link_name(node, neighbour))
+        if answer is None and not self.died(node):
+            raise ClusterError(
+                f"node {node!r} did not take the {request['command']} command. "
+                "Look at its log, then repeat the change."
+            )
 
     @abstractmethod
     def link_name(self, node: str, neighbour: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""A child process that cannot outlive this one, and can say why it ended."""
+"""A child process that can say why it ended, and outlives this one only if asked to."""
 
 import fcntl
 import os
@@ -16,10 +16,16 @@ class Child:
     """Runs `command` with its output added to `log` and a lifeline as its standard input.
 
     The lifeline is a pipe that nothing is written to. It closes when this process ends,
-    however that happens.
+    however that happens. With `detach` there is none, and the child has a session of its own.
     """
 
-    def __init__(self, command: Sequence[str], environment: Mapping[str, str], log: Path) -> None:
+    def __init__(
+        self,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        log: Path,
+        detach: bool = False,
+    ) -> None:
         self._log = log
         reading, writing = os.pipe()
         try:
@@ -28,13 +34,15 @@ class Child:
                 # In a group of its own, so that Ctrl-C reaches the runner alone.
                 self._process = subprocess.Popen(
                     command,
-                    stdin=reading,
+                    stdin=subprocess.DEVNULL if detach else reading,
                     stdout=output,
                     stderr=output,
                     env=environment,
-                    process_group=0,
+                    process_group=None if detach else 0,
+                    start_new_session=detach,
                 )
-            _kill_on_close(reading, self._process.pid)
+            if not detach:
+                _kill_on_close(reading, self._process.pid)
         except BaseException:
             os.close(writing)
             raise
@@ -52,8 +60,7 @@ class Child:
         if status is None:
             return None
         reason = f"exit status {status}" if status >= 0 else f"killed by {_signal_name(-status)}"
-        lines = self._last_lines()
-        return f"{reason}; its log ends: {' | '.join(lines)}" if lines else reason
+        return last_words(reason, self._log, self._log_start)
 
     def kill(self) -> None:
         self._process.kill()
@@ -63,14 +70,17 @@ class Child:
         self._process.wait()
         os.close(self._lifeline)
 
-    def _last_lines(self) -> list[str]:
-        try:
-            with self._log.open("rb") as log:
-                log.seek(max(self._log_start, log.seek(0, os.SEEK_END) - LAST_BYTES))
-                text = log.read().decode(errors="replace")
-        except OSError:
-            return []
-        return [line.strip() for line in text.splitlines() if line.strip()][-LAST_LINES:]
+
+def last_words(reason: str, path: Path, start: int = 0) -> str:
+    """Return `reason` with the last lines that the log has after byte `start`."""
+    try:
+        with path.open("rb") as log:
+            log.seek(max(start, log.seek(0, os.SEEK_END) - LAST_BYTES))
+            text = log.read().decode(errors="replace")
+    except OSError:
+        return reason
+    lines = [line.strip() for line in text.splitlines() if line.strip()][-LAST_LINES:]
+    return f"{reason}; its log ends: {' | '.join(lines)}" if lines else reason
 
 
 def _kill_on_close(pipe: int, pid: int) -> None:

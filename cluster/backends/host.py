@@ -5,6 +5,7 @@ import os
 import resource
 import socket
 import tempfile
+from collections.abc import Container
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -60,16 +61,21 @@ def _figures(path: Path) -> dict[str, int]:
     return {name: int(value) for name, value, *_ in rows}
 
 
-def claim_ports(count: int, claims: ExitStack) -> list[int]:
+def claim_ports(
+    count: int, claims: ExitStack, reserved: Container[int] = (), offset: int = 0
+) -> list[int]:
     """Return free UDP ports on loopback that no other run takes until `claims` is closed.
 
     A node binds its port seconds after it was chosen. The claim that covers the gap is the TCP
     port of the same number, bound but never listening, which the kernel frees even after a crash.
     """
     ports: list[int] = []
-    for port in PORTS:
+    offset %= len(PORTS)
+    for port in (*PORTS[offset:], *PORTS[:offset]):
         if len(ports) == count:
             break
+        if port in reserved:
+            continue
         with ExitStack() as attempt, socket.socket(type=socket.SOCK_DGRAM) as probe:
             try:
                 attempt.enter_context(socket.socket()).bind((LOOPBACK, port))
@@ -88,9 +94,12 @@ def claim_ports(count: int, claims: ExitStack) -> list[int]:
     return ports
 
 
-def socket_directory() -> tempfile.TemporaryDirectory[str]:
-    """Return a private directory whose path is short enough for Unix sockets."""
+def socket_parent() -> str:
+    """Return a directory for temporary files whose path is short enough for Unix sockets."""
     parent = tempfile.gettempdir()
-    if len(os.fsencode(parent)) > MAX_DIRECTORY_BYTES:
-        parent = "/tmp"
-    return tempfile.TemporaryDirectory(prefix="meshcluster-", dir=parent)
+    return parent if len(os.fsencode(parent)) <= MAX_DIRECTORY_BYTES else "/tmp"
+
+
+def socket_directory() -> tempfile.TemporaryDirectory[str]:
+    """Return a private directory for Unix sockets."""
+    return tempfile.TemporaryDirectory(prefix="meshcluster-", dir=socket_parent())

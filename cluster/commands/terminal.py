@@ -15,8 +15,11 @@ LINE_SECONDS = 2.0
 
 def say(message: str) -> None:
     """Print a message, which may quote a user's file, with its control characters disarmed."""
-    text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
-    print(text, file=sys.stderr, flush=True)
+    print(*map(disarmed, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+
+
+def disarmed(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def counted(count: int, noun: str) -> str:

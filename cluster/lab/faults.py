@@ -1,11 +1,13 @@
 """What can be done to a network, as plain data, and what the network is like afterwards."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 from cluster.errors import InputError
 from cluster.topology import Topology
-from meshnode.cost import MAX_COST
+from meshnode.cost import MAX_COST, format_cost
+
+T = TypeVar("T")
 
 NodeFault: TypeAlias = Literal["killed", "frozen"]
 """A frozen node keeps its state and its sockets, and does nothing."""
@@ -60,6 +62,22 @@ class SetLoss:
 Change: TypeAlias = FailNode | RestoreNode | FailLink | RestoreLink | SetCost | SetLoss
 
 
+def describe(change: Change) -> str:
+    match change:
+        case FailNode(node, how):
+            return f"Node {node} is {how}."
+        case RestoreNode(node):
+            return f"Node {node} is restored."
+        case FailLink(a, b, fault):
+            return f"Link {a} <-> {b} is {fault}."
+        case RestoreLink(a, b):
+            return f"Link {a} <-> {b} is restored."
+        case SetCost(a, b, cost, one_way):
+            return f"Link {a} {'->' if one_way else '<->'} {b} costs {format_cost(cost)}."
+        case SetLoss(a, b, loss, one_way):
+            return f"Link {a} {'->' if one_way else '<->'} {b} has loss {loss:g}."
+
+
 def link_key(a: str, b: str) -> tuple[str, str]:
     return (a, b) if a < b else (b, a)
 
@@ -106,11 +124,11 @@ class Conditions:
             case FailNode(node, how):
                 if how == "frozen" and self.nodes.get(node) == "killed":
                     raise InputError(f"node {node!r} is killed; restore it before freezing it")
-                self.nodes[node] = how
+                self.nodes[node] = _one_of(how, get_args(NodeFault))
             case RestoreNode(node):
                 self.nodes.pop(node, None)
             case FailLink(a, b, fault):
-                self.links[link_key(a, b)] = fault
+                self.links[link_key(a, b)] = _one_of(fault, get_args(LinkFault))
             case RestoreLink(a, b):
                 self.links.pop(link_key(a, b), None)
             case SetCost(a, b, cost, one_way):
@@ -123,6 +141,15 @@ class Conditions:
             case SetLoss(a, b, loss, one_way):
                 self.losses.update(dict.fromkeys(_directions(a, b, one_way), check_loss(loss)))
 
+    def changes(self) -> list[Change]:
+        """Return changes that lead from the topology to these conditions."""
+        return [
+            *(FailNode(node, how) for node, how in self.nodes.items()),
+            *(FailLink(a, b, how) for (a, b), how in self.links.items()),
+            *(SetCost(*entry) for entry in _paired(self.costs)),
+            *(SetLoss(*entry) for entry in _paired(self.losses)),
+        ]
+
     def current(self, topology: Topology) -> Topology:
         """Return the network that the working nodes should now see."""
         current = topology.copy()
@@ -133,6 +160,18 @@ class Conditions:
         for node in self.nodes:
             current.remove_node(node)
         return current
+
+
+def _one_of(fault: T, known: tuple[str, ...]) -> T:
+    if fault not in known:
+        raise InputError(f"there is no fault {fault!r}; choose from: {', '.join(known)}")
+    return fault
+
+
+def _paired(values: dict[tuple[str, str], T]) -> list[tuple[str, str, T, bool]]:
+    """Return (a, b, value, one_way), once for a link whose two directions agree."""
+    entries = [(a, b, value, values.get((b, a)) != value) for (a, b), value in values.items()]
+    return [(a, b, value, one_way) for a, b, value, one_way in entries if one_way or a < b]
 
 
 def _directions(a: str, b: str, one_way: bool) -> list[tuple[str, str]]:

@@ -2,18 +2,20 @@
 
 import json
 import os
+import re
 import secrets
 import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cluster.lab.faults import Conditions
+from cluster.lab.faults import Conditions, FailLink, FailNode, SetCost, SetLoss
 from cluster.lab.settings import Settings
 from cluster.topology import Topology
 
 FORMAT = 1
 FILE = "record.json"
+DRAFT = "record.json.new"
 
 
 @dataclass
@@ -38,12 +40,14 @@ class Record:
     changed_at: float = field(default_factory=time.time)
     converged_in: float | None = None
     """Seconds from `changed_at` until the values were first seen to be exact."""
+    watched: bool = False
+    """Whether they were seen to become so. If not, `converged_in` is an upper bound."""
 
     def save(self) -> None:
         """Replace the file in one step, so that a crash leaves the old record or the new."""
         if self.directory is None:
             return
-        draft = self.directory / f"{FILE}.new"
+        draft = self.directory / DRAFT
         draft.write_text(json.dumps(self._as_json()))
         os.replace(draft, self.directory / FILE)
 
@@ -62,6 +66,34 @@ class Record:
             },
         }
 
+    @classmethod
+    def from_json(cls, document: Any, directory: Path) -> "Record":
+        """Read what `save` wrote. Anything else raises an error of the usual kinds."""
+        for name, kind in PLAIN_FIELDS.items():
+            if not isinstance(document[name], kind):
+                raise TypeError(f"{name} has the wrong type")
+        if not re.fullmatch("[0-9a-f]{8}", document["token"]):
+            raise ValueError("the token is not eight hex digits")
+        topology = Topology(**document["topology"])
+        if not topology.costs or not all(
+            topology.costs[b][a] > 0 for a in topology.costs for b in topology.costs[a]
+        ):
+            raise ValueError("the topology is not valid")
+        given = document["settings"]
+        logs = given["logs"] and Path(given["logs"])
+        settings = Settings(**given | {"logs": logs, "extra": tuple(given["extra"])})
+        plain = {name: document[name] for name in PLAIN_FIELDS}
+        record = cls(topology, settings, directory.name, directory=directory, **plain)
+        stored = document["conditions"]
+        for change in (
+            *(FailNode(node, how) for node, how in stored["nodes"].items()),
+            *(FailLink(a, b, how) for a, b, how in stored["links"]),
+            *(SetCost(a, b, cost, one_way=True) for a, b, cost in stored["costs"]),
+            *(SetLoss(a, b, loss, one_way=True) for a, b, loss in stored["losses"]),
+        ):
+            record.conditions.apply(change, topology)
+        return record
+
 
 PLAIN_FIELDS: dict[str, Any] = {
     "backend": str,
@@ -69,6 +101,7 @@ PLAIN_FIELDS: dict[str, Any] = {
     "token": str,
     "made": dict,
     "ready": bool,
+    "watched": bool,
     "created_at": int | float,
     "changed_at": int | float,
     "converged_in": int | float | None,

@@ -1,0 +1,51 @@
+"""Each node in a network namespace, with real interfaces and kernel routes. Needs root."""
+
+from functools import cached_property
+
+from cluster.backends.local import LocalBackend
+from cluster.backends.wiring import Wiring, need_root, tool
+from cluster.lab.faults import LinkFault
+from meshnode.cost import format_cost
+
+
+class NetnsBackend(LocalBackend):
+    forwards = True
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.topology, self.record.token)
+
+    def check_host(self) -> None:
+        self.wiring.check_host()
+        if self.record.stays:
+            tool("nft")
+        super().check_host()
+
+    def check_access(self) -> None:
+        need_root()
+        super().check_access()
+
+    def wire(self) -> None:
+        self.wiring.build()
+
+    def unwire(self) -> None:
+        self.wiring.remove()
+
+    def enter(self, node: str) -> list[str]:
+        return self.wiring.enter(node)
+
+    def link_arguments(self, node: str) -> list[str]:
+        arguments = [
+            f"--interface={self.wiring.interface(neighbour)},cost={format_cost(cost)}"
+            for neighbour, cost in self.topology.costs[node].items()
+        ]
+        if self.settings.mode == "full":
+            arguments += [f"--announce={prefix}" for prefix in self.plan.prefixes(node)]
+            arguments.append("--install-routes")
+        return arguments
+
+    def link_name(self, node: str, neighbour: str) -> dict[str, str]:
+        return {"interface": self.wiring.interface(neighbour)}
+
+    async def set_link(self, a: str, b: str, fault: LinkFault | None) -> None:
+        self.wiring.set_link(a, b, fault)

@@ -1,0 +1,111 @@
+"""`meshcluster fail`, `restore`, `cost` and `loss`."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from cluster.commands import options
+from cluster.commands.lab import check, open_lab, perform
+from cluster.commands.terminal import say
+from cluster.errors import InputError
+from cluster.lab import store
+from cluster.lab.faults import (
+    Change,
+    FailLink,
+    FailNode,
+    RestoreLink,
+    RestoreNode,
+    SetCost,
+    SetLoss,
+    describe,
+)
+from cluster.lab.lab import Lab
+from meshnode.cost import parse_cost
+
+A = Annotated[str, typer.Argument(metavar="A", help="A node.")]
+B = Annotated[str, typer.Argument(metavar="B", help="Its neighbour.")]
+OtherEnd = Annotated[
+    str | None, typer.Argument(metavar="[B]", help="With a second node: the link between them.")
+]
+OneWay = Annotated[bool, typer.Option("--one-way", help="Only from A to B.")]
+Verify = Annotated[bool, typer.Option("--verify", help="Then verify, and time the convergence.")]
+
+
+def fail(
+    a: A,
+    b: OtherEnd = None,
+    silent: Annotated[
+        bool,
+        typer.Option("--silent", "--freeze", help="Freeze the node, or have the link drop all."),
+    ] = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Kill a node, or take a link's carrier down."""
+    if b is None:
+        _change(lab, verify, lambda _: [FailNode(a, "frozen" if silent else "killed")])
+    else:
+        _change(lab, verify, lambda _: [FailLink(a, b, "silent" if silent else "down")])
+
+
+def restore(
+    a: Annotated[str | None, typer.Argument(metavar="[A]", help="A node.")] = None,
+    b: OtherEnd = None,
+    everything: Annotated[bool, typer.Option("--all", help="All failed nodes and links.")] = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Bring back a node or a link. Changed costs and loss stay."""
+    if everything == (a is not None):
+        raise InputError("give a node, the two ends of a link, or --all")
+
+    def changes(opened: Lab) -> list[Change]:
+        if a is not None:
+            return [RestoreNode(a) if b is None else RestoreLink(a, b)]
+        failed, nodes = opened.record.conditions, opened.record.topology.nodes
+        return [
+            *(RestoreLink(*link) for link in failed.links),
+            *(RestoreNode(n) for n in nodes if n in failed.nodes or opened.backend.died(n)),
+        ]
+
+    _change(lab, verify, changes)
+
+
+def cost(
+    a: A,
+    b: B,
+    value: Annotated[str, typer.Argument(metavar="COST", help="A number greater than 0.")],
+    one_way: OneWay = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Change the cost of a link."""
+    try:
+        change = SetCost(a, b, parse_cost(value), one_way)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    _change(lab, verify, lambda _: [change])
+
+
+def loss(
+    a: A,
+    b: B,
+    value: Annotated[float, typer.Argument(metavar="FRACTION", help="From 0 to below 1.")],
+    one_way: OneWay = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Have a link lose a share of the nodes' datagrams."""
+    _change(lab, verify, lambda _: [SetLoss(a, b, value, one_way)])
+
+
+def _change(name: str | None, verify: bool, choose: Callable[[Lab], list[Change]]) -> None:
+    name = store.choose(name)
+    with store.locked(name, say):
+        lab = open_lab(name)
+        if changes := choose(lab):
+            perform(lab, lab.apply(changes), "repeat the command to finish the change")
+    say("\n".join(map(describe, changes)) or "Nothing has failed.")
+    if verify:
+        check(lab, None)

@@ -1,0 +1,144 @@
+"""`meshcluster up`, `verify` and `down`, and how the other commands reach a lab."""
+
+import json
+import re
+import time
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+from rich.console import Console
+
+from cluster.backends import Settings
+from cluster.commands import options
+from cluster.commands.terminal import ProgressDisplay, counted, say
+from cluster.errors import ClusterError
+from cluster.lab import store
+from cluster.lab.lab import Lab
+from cluster.lab.record import Record
+from cluster.report.document import run_document
+from cluster.report.table import print_failure, print_ranking
+from cluster.run import LAST_LOOK_SECONDS, default_timeout, run_interruptibly
+
+T = TypeVar("T")
+
+
+def open_lab(name: str) -> Lab:
+    """Return a lab that is up, or say why it is not."""
+    record = store.load(name)
+    if not (record.stays and record.ready):
+        what = "has not finished its start" if record.stays else "belongs to a `meshcluster run`"
+        raise ClusterError(f"lab {name} {what}; `meshcluster down {name}` removes it")
+    lab = Lab(record)
+    lab.backend.check_access()
+    return lab
+
+
+def perform(lab: Lab, work: Coroutine[Any, Any, T], after: str = "the lab is still up") -> T:
+    async def closing() -> T:
+        try:
+            return await work
+        finally:
+            lab.backend.close()
+
+    return run_interruptibly(closing(), after)
+
+
+def up(
+    source: options.Source,
+    backend: options.BackendName = "process",
+    name: Annotated[
+        str | None,
+        typer.Option("--name", "--lab", metavar="NAME", help="By default, after the topology."),
+    ] = None,
+    timeout: options.Timeout = None,
+    seed: options.Seed = 0,
+    hello: options.Hello = Settings.hello,
+    loss: options.Loss = 0.0,
+    mode: options.NodeMode = options.Mode.full,
+    score: options.NodeScore = options.Score.volume,
+    logs: options.Logs = None,
+    log_level: options.NodeLogLevel = options.LogLevel.info,
+    flags: options.NodeFlags = None,
+) -> None:
+    """Start a lab that stays up, verify it, and print its name."""
+    topology = options.read_topology(source, seed)
+    extra = tuple(flags or ())
+    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra)
+    record = Record(topology, settings, backend=backend, stays=True)
+    Lab(record).backend.check_host()
+    timeout = timeout or default_timeout(topology, hello)
+    began = time.monotonic()
+    with store.created(record, _name_for(source) if name is None else name, exact=name is not None):
+        lab = Lab(record)
+        with ProgressDisplay(len(topology.costs)) as display:
+            perform(lab, lab.up(timeout, display.starting), "the lab is removed")
+    seconds = time.monotonic() - began
+    say(f"Lab {record.name} is up after {seconds:.1f} s. `meshcluster down` removes it.")
+    print(record.name, flush=True)
+    check(lab, max(timeout - seconds, LAST_LOOK_SECONDS))
+
+
+def _name_for(source: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "-", Path(source).stem).strip("-")[:30] or "lab"
+
+
+def verify(
+    name: options.LabArgument = None,
+    lab: options.LabName = None,
+    timeout: options.Timeout = None,
+    as_json: options.Json = False,
+    top: options.Top = 20,
+) -> None:
+    """Check a lab against its topology as it now stands.
+
+    Exit status: 0 verified, 1 not converged or failed, 2 bad input.
+    """
+    name = store.choose(name or lab)
+    with store.locked(name, say):  # not in the middle of a change
+        opened = open_lab(name)
+    check(opened, timeout, as_json=as_json, top=top)
+
+
+def check(
+    lab: Lab, timeout: float | None, *, as_json: bool = False, top: int | None = None
+) -> None:
+    """Verify and report, with a table if `top` is given. Exit if the values are not exact."""
+    record = lab.record
+    topology = record.conditions.current(record.topology)
+    timeout = timeout or default_timeout(topology, record.settings.hello)
+    with ProgressDisplay(max(len(topology.costs), 1)) as display:
+        result = perform(lab, lab.verify(timeout, display.verifying))
+    verdict, seconds = result.verdict, result.seconds
+    if seconds is None:
+        print_failure(verdict, Console(stderr=True))
+        say("\nThe lab is still up. See `meshcluster status` and `meshcluster logs NODE`.")
+    else:
+        size = f"{counted(len(topology.costs), 'node')}, {counted(topology.link_count, 'link')}"
+        bound = "" if result.watched else "at most "
+        say(f"Verified: {size}. Converged {bound}{seconds:.1f} s after the last change.")
+        if not result.watched:
+            say("That was before the first look. --verify on a change times it closely.")
+    if as_json:
+        timing = {"since_change": seconds and round(seconds, 3), "watched": result.watched}
+        print(json.dumps(run_document(verdict, topology) | timing))
+    elif verdict.converged and top is not None:
+        print_ranking(verdict.statuses, topology, Console(), top=top or None)
+    if not verdict.converged:
+        raise typer.Exit(1)
+
+
+def down(name: options.LabArgument = None, lab: options.LabName = None) -> None:
+    """Remove a lab, also after a crash or a start that did not finish."""
+    name = store.choose(name or lab)
+    with store.locked(name, say):
+        try:
+            record = store.load(name)
+        except store.NoRecord:
+            store.forget_empty(name)
+        else:
+            opened = Lab(record)
+            opened.backend.check_access()
+            perform(opened, opened.down(), "run `meshcluster down` again")
+    say(f"Lab {name} is removed.")

@@ -1,0 +1,108 @@
+"""The arguments and options that several subcommands share."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cluster.backends import BACKENDS
+from cluster.commands.terminal import counted, say
+from cluster.errors import InputError
+from cluster.lab.faults import check_loss
+from cluster.topology import Topology, load_topology
+from meshnode.config import PARSERS
+
+
+class Mode(StrEnum):
+    full = "full"
+    local = "local"
+
+
+class Score(StrEnum):
+    volume = "volume"
+    size = "size"
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("give a number of seconds greater than 0")
+    return value
+
+
+def _hello(value: float) -> float:
+    try:
+        return float(PARSERS["hello"](value))
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def _backend(name: str) -> str:
+    if name not in BACKENDS:
+        raise InputError(f"there is no backend {name!r}; choose from: {', '.join(BACKENDS)}")
+    return name
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="TOPOLOGY", help="A topology file, or a generator like grid:8x8.")
+]
+BackendName = Annotated[
+    str, typer.Option(metavar="|".join(BACKENDS), callback=_backend, help="What a node runs in.")
+]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        callback=_seconds,
+        help="When to give up, any start included. The default grows with the network.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of a generated topology.")]
+Hello = Annotated[
+    float, typer.Option(metavar="SECONDS", callback=_hello, help="Time between hellos.")
+]
+NodeMode = Annotated[Mode, typer.Option(help="local: only LBC and DANCE, without routing.")]
+NodeScore = Annotated[Score, typer.Option(help="What DANCE ranks nodes by.")]
+Top = Annotated[int, typer.Option(metavar="N", min=0, help="Rows of the table; 0 for all.")]
+Logs = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep each node's log in this directory.")
+]
+NodeLogLevel = Annotated[LogLevel, typer.Option(help="How much the nodes log.")]
+Loss = Annotated[
+    float,
+    typer.Option(
+        metavar="FRACTION", callback=check_loss, help="Share of its datagrams each node drops."
+    ),
+]
+NodeFlags = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--node-flag", metavar="FLAG", help="One more word for every `meshnode start`. Repeatable."
+    ),
+]
+LabName = Annotated[
+    str | None,
+    typer.Option(
+        "--lab", "-l", metavar="NAME", envvar="MESHCLUSTER_LAB", help="The lab, if several are up."
+    ),
+]
+LabArgument = Annotated[str | None, typer.Argument(metavar="[LAB]", help="The same as --lab.")]
+
+
+def read_topology(source: str, seed: int) -> Topology:
+    """Load the topology and say what it holds."""
+    topology = load_topology(source, seed=seed)
+    nodes, links = counted(len(topology.costs), "node"), counted(topology.link_count, "link")
+    say(f"{source}: {nodes}, {links}")
+    for notice in topology.notices:
+        say(f"note: {notice}")
+    return topology
