@@ -79,8 +79,12 @@ class Lab:
         self._note_change()
         for change in changes:
             self.record.conditions.apply(change, self.record.topology)
-            self.record.save()
+            # The record has a fault from before it begins until it is over, so that
+            # restoring all that has failed always mends the lab.
+            if not isinstance(change, RestoreNode | RestoreLink):
+                self.record.save()
             await self._enact(change)
+            self.record.save()
 
     def _note_change(self) -> None:
         self.record.changed_at, self.record.converged_in = time.time(), None
@@ -98,6 +102,7 @@ class Lab:
                 for neighbour in self.record.topology.costs[node]:
                     await self._set_link(node, neighbour)
                     await self._configure(node, neighbour)
+                    await self._configure(neighbour, node)
             case FailLink(a, b) | RestoreLink(a, b) | SetCost(a, b) | SetLoss(a, b):
                 if isinstance(change, FailLink | RestoreLink):
                     await self._set_link(a, b)

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cluster.lab.faults import Conditions, FailLink, FailNode, SetCost, SetLoss
+from cluster.lab.faults import Change, Conditions, FailLink, FailNode, SetCost, SetLoss
 from cluster.lab.settings import Settings
 from cluster.topology import Topology
 
@@ -85,12 +85,13 @@ class Record:
         plain = {name: document[name] for name in PLAIN_FIELDS}
         record = cls(topology, settings, directory.name, directory=directory, **plain)
         stored = document["conditions"]
-        for change in (
+        changes: list[Change] = [
             *(FailNode(node, how) for node, how in stored["nodes"].items()),
             *(FailLink(a, b, how) for a, b, how in stored["links"]),
             *(SetCost(a, b, cost, one_way=True) for a, b, cost in stored["costs"]),
             *(SetLoss(a, b, loss, one_way=True) for a, b, loss in stored["losses"]),
-        ):
+        ]
+        for change in changes:
             record.conditions.apply(change, topology)
         return record
 

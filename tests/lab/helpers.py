@@ -1,14 +1,18 @@
 import json
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from cluster.cli import main
 from tests.conftest import require
 
 KITE = "a hub\nb hub\nc hub\na b 3\nb c 3\nc tail\n"
@@ -18,6 +22,14 @@ KITE = "a hub\nb hub\nc hub\na b 3\nb c 3\nc tail\n"
 def need_netns():
     tools = all(map(shutil.which, ["ip", "nft", "ping"]))
     require(os.geteuid() == 0 and tools, "needs root, iproute2, nftables and ping")
+
+
+def _main(arguments, out, err):
+    os.dup2(out.fileno(), 1)
+    os.dup2(err.fileno(), 2)
+    sys.stdout, sys.stderr = out, err
+    sys.argv = ["meshcluster", *map(str, arguments)]
+    main()
 
 
 class Shell:
@@ -31,8 +43,17 @@ class Shell:
         return subprocess.Popen(command, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
     def __call__(self, *arguments, status=0):
-        process = self.start(*arguments)
-        process.out, process.err = process.communicate(timeout=120)
+        """Run a command in a fork, which spares each the second that the imports take."""
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+            child = multiprocessing.get_context("fork").Process(
+                target=_main, args=(arguments, out, err)
+            )
+            child.start()
+            child.join(120)
+            child.kill()
+            out.seek(0)
+            err.seek(0)
+            process = SimpleNamespace(returncode=child.exitcode, out=out.read(), err=err.read())
         assert "Traceback" not in process.err and "internal error" not in process.err, process.err
         assert status in (None, process.returncode), process.out + process.err
         return process
