@@ -21,8 +21,8 @@ CLONE_NEWNET = 0x40000000
 CAPABILITIES = 1 << 12 | 1 << 21
 """CAP_NET_ADMIN and CAP_SYS_ADMIN."""
 
-NEIGHBOURS_PER_LINK = 12
-"""At each end, the other end and up to five multicast groups. All namespaces share one table."""
+NEIGHBOURS_PER_LINK = 8
+"""Each end knows the other and a few multicast groups. All namespaces share one table."""
 
 PACKAGES = {"ip": "iproute2", "nft": "nftables"}
 

@@ -111,7 +111,7 @@ def test_the_ports_of_a_labs_killed_nodes_are_not_taken(saved):
     ("path", "text", "advice"),
     [
         ("self/status", "CapEff:\t0000000000001000\n", "sudo"),
-        ("sys/net/ipv6/neigh/default/gc_thresh3", "40", "sysctl -w net.ipv6.neigh.default.gc_"),
+        ("sys/net/ipv6/neigh/default/gc_thresh3", "30", "sysctl -w net.ipv6.neigh.default.gc_"),
         ("net/stat/ndisc_cache", "entries allocs\n000003ff 0\n", "neighbour entries"),
         ("sys/user/max_net_namespaces", "3", "sysctl -w user.max_net_namespaces=8"),
     ],
