@@ -241,21 +241,23 @@ class _Collection:
             self.progress(Progress(self.now(), len(self.nodes), answering, exact))
 
     def record_error(self) -> None:
-        """Extend the error curve. A node that has reported no number counts as reporting 0."""
         if self.expected.mode != "full":
             return
-        right = [values["betweenness"] for values in self.expected.nodes.values()]
-        reported = [
-            as_number((watched.status or {}).get("betweenness")) or 0.0
-            for watched in self.nodes.values()
-        ]
-        error = math.dist(right, reported) / (math.hypot(*right) or 1.0)
+        reported = {n: (w.status or {}).get("betweenness") for n, w in self.nodes.items()}
+        error = betweenness_error(self.expected, reported)
         if not self.errors or self.errors[-1][1] != error:
             self.errors.append((self.now(), error))
 
     def verdict(self, converged: bool, seconds: float, mismatches: list[Mismatch]) -> Verdict:
         statuses = {n: w.status for n, w in self.nodes.items() if w.status is not None}
         return Verdict(converged, seconds, statuses, mismatches, self.errors)
+
+
+def betweenness_error(expected: Expected, reported: Mapping[str, object]) -> float:
+    """Return the relative L2 error. A node that has reported no number counts as reporting 0."""
+    right = [values["betweenness"] for values in expected.nodes.values()]
+    numbers = [as_number(reported.get(node)) or 0.0 for node in expected.nodes]
+    return math.dist(right, numbers) / (math.hypot(*right) or 1.0)
 
 
 def _version(answer: dict[str, Any]) -> tuple[object, object]:

@@ -64,6 +64,9 @@ def start(
     accept_default: Annotated[
         bool | None, typer.Option("--accept-default", help="Install default routes too.")
     ] = None,
+    key_file: Annotated[
+        str | None, _text("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
+    ] = None,
     hello: Annotated[str | None, _text("SECONDS", "Time between hellos. [default: 1]")] = None,
     control: Control = None,
     mode: Annotated[
@@ -111,3 +114,14 @@ def status(
         from meshnode.display import print_status
 
         print_status(answer)
+
+
+@app.command()
+def keygen(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Must not exist yet.")],
+) -> None:
+    """Write a new key for --key-file, readable by its owner only."""
+    from meshnode.keyfile import write_new_key
+
+    write_new_key(file)
+    print(f"Wrote a key to {file}. Copy it to every node and start each with --key-file.")

@@ -11,13 +11,13 @@ from meshnode.names import check_id
 from meshnode.protocol.dance import SCORES
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.settings import Mode, Settings, Timing
+from meshnode.textfile import read_text
 from meshnode.values import HostPort, Interface, Peer
 
 FORMAT = 1
 """The version of the file format. A file without `format` is of version 1."""
 
 PORT = 7436
-MAX_FILE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Config:
     route_table: int = values.MAIN_TABLE
     accept: tuple[bytes, ...] = ()
     accept_default: bool = False
+    key_file: str | None = None
     hello: float = 1.0
     control: str | None = None
     """None: the default path."""
@@ -64,6 +65,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "route_table": values.route_table,
     "accept": values.prefix,
     "accept_default": values.switch,
+    "key_file": values.text,
     "hello": values.number(0.01, 600),
     "control": values.text,
     "mode": values.one_of(("full", "local")),
@@ -132,7 +134,7 @@ def _from_environment(environment: Mapping[str, str]) -> Iterator[Given]:
 def _from_file(path: str) -> Iterator[Given]:
     import tomllib
 
-    content = _read_text(path)
+    content = read_text(path)
     try:
         table = tomllib.loads(content)
     except (ValueError, RecursionError) as error:
@@ -153,21 +155,6 @@ def _from_file(path: str) -> Iterator[Given]:
             raise ConfigError(f"{where}: this setting is given twice")
         seen.add(key)
         yield key, value, where
-
-
-def _read_text(path: str) -> str:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_FILE:
-        raise ConfigError(f"{path}: larger than the limit of {MAX_FILE} bytes")
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ConfigError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
 
 
 def _line_of(name: str, content: str) -> str:

@@ -51,7 +51,10 @@ class SetCost:
 
 @dataclass(frozen=True)
 class SetLoss:
-    """The share of its datagrams that a drops on the way to b, and b to a unless `one_way`."""
+    """The share of its datagrams that a drops on the way to b, and b to a unless `one_way`.
+
+    One way it may be 1, which leaves a link that works only the other way and is not used.
+    """
 
     a: str
     b: str
@@ -139,7 +142,8 @@ class Conditions:
                     if cost == topology.costs[sender][receiver]:
                         del self.costs[sender, receiver]
             case SetLoss(a, b, loss, one_way):
-                self.losses.update(dict.fromkeys(_directions(a, b, one_way), check_loss(loss)))
+                share = loss if loss == 1 and one_way else check_loss(loss)
+                self.losses.update(dict.fromkeys(_directions(a, b, one_way), share))
 
     def changes(self) -> list[Change]:
         """Return changes that lead from the topology to these conditions."""
@@ -155,7 +159,8 @@ class Conditions:
         current = topology.copy()
         for (sender, receiver), cost in self.costs.items():
             current.costs[sender][receiver] = cost
-        for a, b in self.links:
+        deaf = [link_key(*link) for link, loss in self.losses.items() if loss == 1]
+        for a, b in {*self.links, *deaf}:
             current.remove_link(a, b)
         for node in self.nodes:
             current.remove_node(node)

@@ -28,6 +28,8 @@ ALWAYS_SHOWN = (
     "records_lost",
     "neighbours_lost",
     "malformed",
+    "bad_mac",
+    "stale",
 )
 
 

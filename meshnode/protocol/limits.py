@@ -6,8 +6,9 @@ MAX_DATAGRAM = 1232
 MAX_LINKS = 4096
 """The busiest node of the 2000 Internet AS graph has 1,458 neighbours."""
 
-MAX_CALLERS = 4096
-"""Unconfigured addresses in mid-handshake. All links of a node may come up at once."""
+MAX_CALLERS = 1024
+"""Addresses on interfaces that have no session. A newcomer displaces the oldest, so that a flood
+of them cannot lock out a real neighbour, whose handshake takes one round trip."""
 
 MAX_DESTINATIONS = 16384
 """That AS graph has 6,474 nodes, and the largest community meshes about 5,000."""

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from meshnode.protocol import wire
-from meshnode.protocol.limits import WINDOW
+from meshnode.protocol.limits import MAX_DATAGRAM, WINDOW
 from meshnode.protocol.liveness import Liveness
 from meshnode.protocol.records import Record
 from meshnode.protocol.settings import NEVER, Timing
@@ -48,6 +48,7 @@ class Link:
         "_chases",
         "_highest",
         "_number",
+        "_owing_since",
         "_probe",
         "_shared",
         "_tag_out",
@@ -89,7 +90,7 @@ class Link:
         self.outbox = Outbox()
         self.liveness = Liveness(shared.timing, now)
         self._number = self._highest = self._bits = self._unacknowledged = self._chases = 0
-        self._ack_at = self._chase_at = NEVER
+        self._ack_at = self._chase_at = self._owing_since = NEVER
         self._probe = (0, 0.0)
         self.due = self.liveness.due
 
@@ -117,14 +118,16 @@ class Link:
                 self._send_data([])
         self._reschedule(now)
 
-    def service(self, now: float) -> bool:
-        """Send whatever is due. Return False if the neighbour is dead."""
+    def service(self, now: float) -> str | None:
+        """Send whatever is due. If the link is dead, return why."""
         if self.outbox.pending:
             self._flush(now)
         if now >= self.liveness.due:
             if not self.liveness.probe_again(now):
-                return False
+                return f"no answer for {now - self.liveness.heard_at:.2f} s"
             self._send_probe(now)
+        if now - self._owing_since > self._shared.timing.forget / 2:
+            return f"it answers, but takes no records (is the MTU below {MAX_DATAGRAM + 48}?)"
         if now >= self._chase_at:
             # The answer to a probe shows which datagrams arrived, and only the rest go again.
             self._chases += 1
@@ -133,7 +136,7 @@ class Link:
         if now >= self._ack_at:
             self._send_data([])
         self._reschedule(now)
-        return True
+        return None
 
     def suspect(self, now: float) -> None:
         self.liveness.suspect(now)
@@ -162,7 +165,10 @@ class Link:
             self.liveness.measured(now - self._probe[1])
             self._probe = (0, 0.0)
         if before := len(in_flight):
-            self._shared.counters["records_lost"] += self.outbox.acknowledge(ack, bits)
+            delivered, lost = self.outbox.acknowledge(ack, bits)
+            self._shared.counters["records_lost"] += lost
+            if delivered:
+                self._owing_since = now if in_flight else NEVER
             if len(in_flight) < before:
                 self._chases = 0
                 self._chase_at = now + self._patience() if in_flight else NEVER
@@ -178,6 +184,7 @@ class Link:
                 counters["data_datagrams_sent"] += 1
                 counters["records_sent"] += len(records)
                 counters["route_records_sent"] += len(keys.get(ROUTES, ()))
+        self._owing_since = min(self._owing_since, now) if outbox.in_flight else NEVER
 
     def _header(self) -> tuple[int, ...]:
         self._number += 1

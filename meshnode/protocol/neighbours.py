@@ -5,6 +5,7 @@ cheapest, so when it fails the next already holds the whole state.
 """
 
 from meshnode.protocol.link import Link
+from meshnode.protocol.records import VOTE
 
 
 class Neighbour:
@@ -23,7 +24,9 @@ class Neighbour:
 
     def choose_link(self) -> None:
         boot = self.links[-1].boot  # after a restart, links to its former self linger a moment
-        self.link = min((link for link in self.links if link.boot == boot), key=lambda k: k.cost)
+        # The vote is sent after the routes, so a link that has brought one is ready for use.
+        current = (link for link in self.links if link.boot == boot)
+        self.link = min(current, key=lambda link: (not link.heard[VOTE], link.cost))
 
 
 class Neighbours(dict[str, Neighbour]):

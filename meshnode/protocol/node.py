@@ -6,6 +6,7 @@ A driver calls `receive` for each datagram and `tick` at `deadline()`, and after
 
 from collections.abc import Callable
 from random import Random
+from typing import TYPE_CHECKING
 
 from meshnode.protocol import records, sync, wire
 from meshnode.protocol.bridging import bridging_coefficient, ego_betweenness
@@ -23,6 +24,9 @@ from meshnode.protocol.sensing import Sensing
 from meshnode.protocol.settings import Settings
 from meshnode.protocol.summary import Scores, Summary
 
+if TYPE_CHECKING:
+    from meshnode.protocol.auth import Keys
+
 Handler = Callable[[Link, Record, float], None]
 
 
@@ -34,6 +38,8 @@ class Node:
         self.boot = rng.getrandbits(32)
         self.revision = 0
         """Rises whenever a value that the status shows may have changed."""
+        self.keys: Keys | None = None
+        """Set them before the first datagram. They can be replaced at any time."""
         self.journal = journal = Journal(now)
         self.neighbours = Neighbours()
         self.router = FlowRouter(self.id, journal, settings.traffic)
@@ -56,7 +62,7 @@ class Node:
         self.sensing = Sensing(settings, self.boot, journal, sources, rng, self._link_changed)
         self._handlers: dict[int, Handler] = {
             records.MEMBER: self.neighbourhood.receive,
-            records.VOTE: self.dance.receive,
+            records.VOTE: self._receive_vote,
         }
         self._listen(self.criticals)
         if settings.mode == "full":
@@ -103,6 +109,12 @@ class Node:
         counters = self.journal.counters
         counters["datagrams_received"] += 1
         counters["bytes_received"] += len(data)
+        if self.keys is not None:
+            if (verified := self.keys.verify(data)) is None:
+                text = f"dropped a datagram from {source} that no key of ours signed"
+                self.journal.refuse("bad_mac", text, now)
+                return
+            data = verified
         try:
             delivery = self.sensing.receive(wire.decode(data), source, now, self.directory.check)
         except wire.OtherVersion as error:
@@ -142,6 +154,8 @@ class Node:
         outgoing = shared.outgoing
         if outgoing:
             shared.outgoing = []
+            if self.keys is not None:
+                outgoing = [(self.keys.sign(data), to) for data, to in outgoing]
             self.journal.counters["datagrams_sent"] += len(outgoing)
             self.journal.counters["bytes_sent"] += sum([len(data) for data, _ in outgoing])
             return outgoing
@@ -188,6 +202,12 @@ class Node:
         self._handlers[router.RETRACTION] = router.receive_retraction
         self._handlers[router.REQUEST] = router.receive_request
 
+    def _receive_vote(self, link: Link, record: Record, now: float) -> None:
+        first = not link.heard[records.VOTE]
+        self.dance.receive(link, record, now)
+        if first and link is not self.neighbours[link.id].link:
+            self._link_changed(link, True, now)  # a spare link has caught up
+
     def _wake(self, now: float) -> None:
         # After a long stall the others have forgotten what kept our routes loop-free.
         stalled, self._awake_at = now - self._awake_at, now
@@ -206,7 +226,7 @@ class Node:
             for warning in self.mismatches(link):
                 self.journal.log("warning", warning, now)
         self.neighbourhood.stale = True
-        self.schedule.want_routes(now, at_once=not up)
+        self.schedule.want_routes(now, at_once=not up or len(self.neighbours[link.id].links) > 1)
         self.revision += 1
         self._plan(now)
 

@@ -48,6 +48,7 @@ class Sensing:
         self.endpoints: dict[Address, Endpoint] = {}
         self.links: dict[Address, Link] = {}
         self.interfaces: dict[str, Interface] = {}
+        self._callers: dict[Address, None] = {}  # endpoints on interfaces, without a link
         self._search_at = NEVER
 
     def add_peer(self, address: Address, cost: int, now: float) -> None:
@@ -60,7 +61,7 @@ class Sensing:
     def remove_peer(self, address: Address, why: str, now: float) -> None:
         if link := self.links.get(address):
             self._end(link, why, now)
-        self.endpoints.pop(address, None)
+        self._forget(address)
 
     def add_interface(self, group: Address, cost: int, now: float) -> None:
         self.interfaces[group.interface] = Interface(group, cost, now)
@@ -114,18 +115,22 @@ class Sensing:
 
     def service(self, now: float) -> None:
         dead = [
-            link
+            (link, why)
             for link in self.links.values()
-            if (link.due <= now or link.outbox.pending) and not link.service(now)
+            if (link.due <= now or link.outbox.pending) and (why := link.service(now))
         ]
-        for link in dead:
+        for link, why in dead:
             self._journal.counters["neighbours_lost"] += 1
-            self._end(link, f"no answer for {now - link.liveness.heard_at:.2f} s", now)
+            self._end(link, why, now)
         if now >= self._search_at:
             self._search(now)
 
     def deadline(self) -> float:
         return min(self._search_at, min(map(_due, self.links.values()), default=NEVER))
+
+    def _forget(self, address: Address) -> None:
+        self.endpoints.pop(address, None)
+        self._callers.pop(address, None)
 
     def _set_cost(self, endpoint: Endpoint, cost: int, now: float) -> None:
         endpoint.cost = cost
@@ -155,10 +160,12 @@ class Sensing:
         if interface is None:
             self._journal.refuse("strangers", f"ignoring {source}, which is not a peer", now)
             return None
-        if len(self.endpoints) - len(self.links) >= MAX_CALLERS:
-            text = f"ignoring {source}: {MAX_CALLERS} handshakes are open, which is the limit"
+        if len(self._callers) >= MAX_CALLERS:
+            oldest = next(iter(self._callers))
+            text = f"forgetting {oldest}: {MAX_CALLERS} open handshakes is the limit"
             self._journal.refuse("refused_callers", text, now)
-            return None
+            self._forget(oldest)
+        self._callers[source] = None
         endpoint = self.endpoints[source] = Endpoint(interface.cost, self._rng)
         endpoint.call_at = now + self._settings.timing.grace
         self._search_at = min(self._search_at, endpoint.call_at)
@@ -187,6 +194,7 @@ class Sensing:
             token = endpoint.spend_token(self._rng)
             link = Link(self.shared, source, endpoint.cost, token, intro, now)
             endpoint.link = self.links[source] = link
+            self._callers.pop(source, None)
             self._journal.log("info", f"link to {link.id!r} at {source} is up", now)
             self._on_change(link, True, now)
 
@@ -202,6 +210,7 @@ class Sensing:
         self._search_at = min(self._search_at, endpoint.call_at)
         if interface := self.interfaces.get(link.address.interface):
             interface.discover_at, interface.tries = endpoint.call_at, 0
+            self._callers[link.address] = None
         self._journal.log("info", f"link to {link.id!r} at {link.address} is down: {why}", now)
         self._on_change(link, False, now)
 
@@ -212,7 +221,7 @@ class Sensing:
         for address, endpoint in list(self.endpoints.items()):
             if now >= endpoint.call_at:
                 if address.interface and endpoint.calls >= GIVE_UP:
-                    del self.endpoints[address]
+                    self._forget(address)
                     continue
                 self._introduce((wire.CALL, endpoint.token, 0), address)
                 endpoint.calls += 1

@@ -35,6 +35,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
         "mode": settings.mode,
         "score": settings.score,
         "traffic": settings.traffic,
+        "keys": len(node.keys or ()),
         **fields,
         "critical_nodes": sorted(critical_nodes),
         "neighbours": {

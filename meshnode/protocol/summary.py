@@ -31,7 +31,7 @@ class Summary(NamedTuple):
     """An id that this node has seen two nodes use."""
 
 
-@lru_cache(maxsize=256)  # a body is decoded when it arrives, and again when it is used
+@lru_cache(maxsize=2048)  # a body is decoded when it arrives, and again when it is used
 def decode_summary(body: bytes) -> Summary:
     """Fields past the known ones are left for later versions."""
     fields = wire.unpack(body)

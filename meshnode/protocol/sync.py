@@ -73,21 +73,21 @@ class Outbox:
             del self.pending[lane]
         return records, taken
 
-    def acknowledge(self, ack: int, bits: int) -> int:
-        """Settle every datagram up to `ack`, and return how many records must go again.
+    def acknowledge(self, ack: int, bits: int) -> tuple[bool, int]:
+        """Settle every datagram up to `ack`, and return whether any arrived and how many
+        records must go again.
 
         A receiver drops what arrives out of order, so a datagram that `bits` does not list
         will never be applied.
         """
-        lost = 0
+        delivered, lost = False, 0
         for number in [number for number in self.in_flight if number <= ack]:
             flight = self.in_flight.pop(number)
             age = ack - number
-            if age and not (age <= ACK_BITS and bits >> (age - 1) & 1):
-                lost += self._resend(flight)
-        return lost
-
-    def _resend(self, flight: Flight) -> int:
-        for lane, keys in flight.keys.items():
-            self.mark(lane, keys)
-        return sum(map(len, flight.keys.values()))
+            if not age or (age <= ACK_BITS and bits >> (age - 1) & 1):
+                delivered = True
+            else:
+                for lane, keys in flight.keys.items():
+                    self.mark(lane, keys)
+                    lost += len(keys)
+        return delivered, lost

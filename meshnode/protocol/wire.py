@@ -63,6 +63,10 @@ def unpack(data: bytes) -> tuple[Any, ...]:
     """Return the msgpack array in `data`. No length inside it can exceed `data`'s own."""
     try:
         fields = msgpack.unpackb(data, use_list=False)
+    except msgpack.ExtraData as error:
+        if len(error.extra) == MAC_BYTES:
+            raise Malformed("it seems to be signed, and this node has no --key-file") from None
+        raise Malformed("not msgpack") from None
     except (ValueError, TypeError, msgpack.UnpackException):
         raise Malformed("not msgpack") from None
     if type(fields) is not tuple:

@@ -38,6 +38,7 @@ class Daemon:
         with ExitStack() as stack:
             self.driver = Driver(config.settings(), Udp(config.listen))
             stack.callback(self.driver.close)
+            self.load_keys()
             control = ControlSocket(config.control)
             stack.callback(control.close)
             self.peers = Peers(self.driver, config.peer)
@@ -71,6 +72,16 @@ class Daemon:
 
     async def __aexit__(self, *exception: object) -> None:
         self._stack.close()
+
+    def load_keys(self) -> None:
+        """Read the key file, if there is one. On ConfigError the former keys stay."""
+        if path := self.config.key_file:
+            from meshnode.keyfile import is_exposed, read_keys
+
+            self.driver.node.keys = keys = read_keys(path)
+            log.info("authenticating with %d key(s) from %s", len(keys), path)
+            if is_exposed(path):
+                log.warning("every user can read %s; run chmod o-r on it", path)
 
     def status(self) -> Json:
         answer = status(self.driver.node, self.driver.clock())

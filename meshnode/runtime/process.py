@@ -10,7 +10,7 @@ from typing import Any
 import uvloop
 
 from meshnode.config import Config, load_config
-from meshnode.errors import NodeError
+from meshnode.errors import ConfigError, NodeError
 from meshnode.runtime.daemon import Daemon
 from meshnode.runtime.driver import log
 
@@ -49,8 +49,19 @@ async def _serve(config: Config) -> None:
             loop.add_reader(0, read_input)
         except OSError:
             raise NodeError("--exit-on-eof needs a pipe or a terminal as standard input") from None
-    async with Daemon(config):
+    async with Daemon(config) as daemon:
+        if config.key_file:
+            loop.add_signal_handler(signal.SIGHUP, _reload_keys, daemon)
+        elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            loop.add_signal_handler(signal.SIGHUP, stop, "SIGHUP")
         why = await stopped
         if why is None:
             raise NodeError("stopping after an internal error; please report the log above")
         log.info("stopping: %s", why)
+
+
+def _reload_keys(daemon: Daemon) -> None:
+    try:
+        daemon.load_keys()
+    except ConfigError as error:
+        log.error("keeping the former keys: %s", error)

@@ -1,0 +1,5 @@
+"""The daemon's own protocol core and encoded datagrams, on a virtual clock. One seed, one run."""
+
+from cluster.sim.network import Air, Simulation
+
+__all__ = ["Air", "Simulation"]

@@ -1,0 +1,95 @@
+"""What must hold during a simulation, and after it has settled."""
+
+from collections.abc import Callable
+
+from cluster.sim.network import Host, Simulation, Wire
+from meshnode.protocol import Node, wire
+from meshnode.protocol.records import SUMMARY
+from meshnode.protocol.routing import Router
+
+ROUTERS: dict[str, Callable[[Node], Router]] = {
+    "route": lambda node: node.router,
+    "route to critical node": lambda node: node.criticals,
+}
+
+
+class Violation(Exception):
+    pass
+
+
+class LoopWatch:
+    """After every step of every node: following next hops never leads back.
+
+    A next hop is one *boot* of a neighbour. A restarted node has lost its feasibility distances,
+    so a neighbour that has not yet heard of the restart can close a loop through it. That hop
+    leads to a boot that no longer exists, and is not followed here. Frozen nodes are followed.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._seen: dict[str, tuple[int, int]] = {}
+        self._hops: dict[tuple[str, str, str], list[tuple[str, int]]] = {}
+        self.checks = 0
+        simulation.on_step = self._step
+
+    def _step(self, host: Host) -> None:
+        node = host.node
+        if node is None or self._seen.get(host.id) == (node.boot, node.revision):
+            return
+        self._seen[host.id] = node.boot, node.revision
+        for kind, router in ROUTERS.items():
+            for key, route in router(node).routes.items():
+                # A new loop has a new hop in it, so only changed next hops need following.
+                hops = [(hop.id, hop.link.boot) for hop in route.next_hops]
+                if hops != self._hops.get((host.id, kind, key)):
+                    self._hops[host.id, kind, key] = hops
+                    self.checks += 1
+                    if loop := self._loop(router, key, [node], set()):
+                        path = " -> ".join(member.id for member in loop)
+                        raise Violation(f"the {kind} {key} loops: {path}")
+
+    def _loop(
+        self, router: Callable[[Node], Router], key: str, path: list[Node], clear: set[str]
+    ) -> list[Node] | None:
+        route = router(path[-1]).routes.get(key)
+        for hop in route.next_hops if route else ():
+            node = self._simulation.hosts[hop.id].node
+            if node is None or node.boot != hop.link.boot or node.id in clear:
+                continue
+            if node in path:
+                return [*path, node]
+            if loop := self._loop(router, key, [*path, node], clear):
+                return loop
+        clear.add(path[-1].id)
+        return None
+
+
+def check_quiet(simulation: Simulation, seconds: float) -> None:
+    """On working links, nothing is sent but hellos and the rare look for new neighbours."""
+    links = simulation.current().costs
+
+    def listen(host: Host, data: bytes, path: Wire) -> None:
+        kind = wire.decode(data[: -wire.MAC_BYTES] if simulation.keys else data)[1]
+        if kind not in (wire.HELLO, wire.DISCOVER) and path.to.id in links[host.id]:
+            raise Violation(f"{host.id} still sends datagrams of kind {kind} to {path.to.id}")
+
+    simulation.on_send = listen
+    simulation.run(seconds)
+    simulation.on_send = None
+
+
+def check_freed(simulation: Simulation) -> None:
+    """No node holds anything about a node that it cannot reach."""
+    for node in simulation.nodes().values():
+        routed = {node.id, *(key for key, _ in node.router.reachable())}
+        critical = {node.id, *(key for key, _ in node.criticals.reachable())}
+        known = {"", *routed, *critical, *node.neighbourhood.degrees()}
+        left = {*node.router.routes, *node.directory.entries, *node.directory.disputed} - routed
+        left |= node.criticals.routes.keys() - critical
+        left |= {*node.router.lost, *node.router.held, *node.criticals.lost}
+        left |= set(node.moved()) - routed
+        for link in node.sensing.links.values():
+            left |= link.heard[SUMMARY].keys() - routed
+            left |= {key for table in link.heard.values() for key in table} - known
+        if left:
+            raise Violation(f"{node.id} still holds state for {', '.join(sorted(left))}")
