@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import zipfile
 from importlib import metadata
 from pathlib import Path
@@ -34,7 +35,8 @@ def ensure_image(chosen: str | None) -> str:
         return chosen
     base, wheels = os.environ.get("MESHCLUSTER_BASE_IMAGE"), os.environ.get("MESHCLUSTER_WHEELS")
     # Named after its content, so that an upgrade or an edit never runs old nodes.
-    digest = hashlib.sha256(repr((base, sorted(_sources().items()))).encode()).hexdigest()
+    content = repr((base, requirements(), _sources()))
+    digest = hashlib.sha256(content.encode()).hexdigest()
     image = f"meshnode:{meshnode.__version__}-{digest[:12]}"
     if not has_image(image):
         print(f"Building the image {image}; later runs reuse it.", file=sys.stderr, flush=True)
@@ -72,14 +74,24 @@ def build_image(tag: str, base: str | None, wheels: Path | None) -> None:
 
 def write_wheel(directory: Path) -> Path:
     """Pack the running code as a wheel, since an installation keeps neither wheel nor source."""
-    try:
-        installed = metadata.distribution("meshnode")
-    except metadata.PackageNotFoundError:
-        raise ClusterError("install meshnode (`pip install .`) to build its image") from None
-    name = f"meshnode-{installed.version}"
+    name = f"meshnode-{meshnode.__version__}"
+    about = {
+        "METADATA": [
+            "Metadata-Version: 2.1",
+            "Name: meshnode",
+            f"Version: {meshnode.__version__}",
+            *(f"Requires-Dist: {requirement}" for requirement in requirements()),
+        ],
+        "WHEEL": ["Wheel-Version: 1.0", "Root-Is-Purelib: true", "Tag: py3-none-any"],
+        "entry_points.txt": [
+            "[console_scripts]",
+            "meshnode = meshnode.__main__:main",
+            "meshcluster = cluster.cli:main",
+        ],
+    }
     files = _sources()
-    for part in ("METADATA", "WHEEL", "entry_points.txt"):
-        files[f"{name}.dist-info/{part}"] = (installed.read_text(part) or "").encode()
+    for part, lines in about.items():
+        files[f"{name}.dist-info/{part}"] = "\n".join([*lines, ""]).encode()
     rows = [f"{path},sha256={_checksum(data)},{len(data)}\n" for path, data in files.items()]
     record = f"{name}.dist-info/RECORD"
     files[record] = "".join([*rows, f"{record},,\n"]).encode()
@@ -88,6 +100,15 @@ def write_wheel(directory: Path) -> Path:
         for path, data in files.items():
             archive.writestr(zipfile.ZipInfo(path), data)  # undated, for Docker's build cache
     return wheel
+
+
+def requirements() -> list[str]:
+    """Return what this code needs. A checkout's list may be newer than its installed metadata."""
+    file = Path(meshnode.__file__).parents[1] / "pyproject.toml"
+    project = tomllib.loads(file.read_text()).get("project", {}) if file.is_file() else {}
+    if project.get("name") == "meshnode":
+        return list(project["dependencies"])
+    return [line for line in metadata.requires("meshnode") or () if "extra ==" not in line]
 
 
 def _sources() -> dict[str, bytes]:

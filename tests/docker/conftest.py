@@ -2,12 +2,11 @@ import os
 import secrets
 import shutil
 import sys
-from importlib import metadata
 from pathlib import Path
 
 import pytest
 
-from cluster.backends.docker_image import ensure_image
+from cluster.backends.docker_image import ensure_image, requirements
 from tests.conftest import require
 from tests.docker.base_image import PYTHON, call, ensure_base
 
@@ -35,9 +34,8 @@ def base():
 @pytest.fixture(scope="session")
 def wheels(base, tmp_path_factory):
     directory = tmp_path_factory.mktemp("wheels")
-    needed = [line for line in metadata.requires("meshnode") if "extra ==" not in line]
     target = ["--only-binary=:all:", f"--python-version={PYTHON}"]
-    call(sys.executable, "-m", "pip", "download", *target, "--dest", directory, *needed)
+    call(sys.executable, "-m", "pip", "download", *target, "--dest", directory, *requirements())
     return directory
 
 
@@ -61,7 +59,7 @@ def compose_tool():
 
 
 class Project:
-    """A compose project with a name and an image of its own."""
+    """A compose project with a name of its own."""
 
     def __init__(self, tool, directory):
         self.tool, self.directory = tool, directory

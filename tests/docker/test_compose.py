@@ -8,7 +8,6 @@ import networkx as nx
 import pytest
 
 from cluster.backends.addresses import AddressPlan
-from cluster.backends.docker_image import write_wheel
 from cluster.topology import load_topology
 from tests.docker.base_image import call
 from tests.docker.conftest import ROOT, inventory, meshcluster
@@ -45,49 +44,36 @@ def check_sealed(container, degree):
     assert not [route for route in routes for host in hosts if host in ip_network(route)]
 
 
-def test_shipped_file_builds_verifies_and_survives_a_failure(compose, base, wheels):
-    for name in ("compose.yaml", "Dockerfile", "lab-node"):
-        shutil.copyfile(ROOT / "docker" / name, compose.directory / name)
-    shutil.copyfile(ROOT / ".dockerignore", compose.directory.parent / ".dockerignore")
-    store = compose.directory / "wheels"
-    store.mkdir()
-    for wheel in wheels.iterdir():
-        shutil.copyfile(wheel, store / wheel.name)
-    write_wheel(store)
-    compose.environment |= {
-        "MESHCLUSTER_IMAGE": compose.name,
-        "MESHCLUSTER_BASE_IMAGE": base,
-        "MESHCLUSTER_OFFLINE": "1",
-    }
+def test_shipped_file_verifies_and_survives_a_failure(compose):
+    shutil.copyfile(ROOT / "docker/compose.yaml", compose.directory / "compose.yaml")
+    assert f"context: {compose.directory.parent}\n" in compose("config").stdout
     topology = load_topology(str(ROOT / "topologies/uneven-split.edges"))
     graph = nx.Graph(list(topology.links()))
     centrality = nx.betweenness_centrality(graph)
     victim = max(sorted(set(graph) - set(nx.articulation_points(graph))), key=centrality.get)
     assert victim in nx.shortest_path(graph, "s", "c")
     target = AddressPlan(topology).ipv6("c")
-    try:
-        compose("up", "--detach")
-        collector, source = compose.container("collector"), compose.container("s")
-        status = call("docker", "wait", collector).stdout.strip()
-        log = call("docker", "logs", collector)
-        assert status == "0", log.stderr
-        assert "Verified: 7 nodes" in log.stderr
-        ping(source, target)
-        check_sealed(source, degree=2)
-        assert "Uid:\t7436\t7436" in call("docker", "exec", source, "cat", "/proc/1/status").stdout
 
-        compose("kill", victim)
-        verdict = compose("run", "--rm", "-T", "-e", f"FAILED={victim}", "collector")
-        assert "Verified: 6 nodes" in verdict.stderr
-        ping(source, target)
+    compose("up", "--detach", "--no-build")  # the fixture has built the same Dockerfile
+    collector, source = compose.container("collector"), compose.container("s")
+    status = call("docker", "wait", collector).stdout.strip()
+    log = call("docker", "logs", collector)
+    assert status == "0", log.stderr
+    assert "Verified: 7 nodes" in log.stderr
+    ping(source, target)
+    check_sealed(source, degree=2)
+    assert "Uid:\t7436\t7436" in call("docker", "exec", source, "cat", "/proc/1/status").stdout
 
-        compose("start", victim)
-        assert "Verified: 7 nodes" in compose("run", "--rm", "-T", "collector").stderr
-        assert len(inventory(compose.name)) >= 7 + 8 + 1
-        compose.down()
-        assert inventory(compose.name) == []
-    finally:
-        call("docker", "image", "rm", "--no-prune", compose.name, check=False)
+    compose("kill", victim)
+    verdict = compose("run", "--rm", "-T", "-e", f"FAILED={victim}", "collector")
+    assert "Verified: 6 nodes" in verdict.stderr
+    ping(source, target)
+
+    compose("start", victim)
+    assert "Verified: 7 nodes" in compose("run", "--rm", "-T", "collector").stderr
+    assert len(inventory(compose.name)) >= 7 + 8 + 1
+    compose.down()
+    assert inventory(compose.name) == []
 
 
 def test_exit_status_is_the_verdict_and_ids_stay_text(compose, tmp_path):
