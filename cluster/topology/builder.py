@@ -14,8 +14,8 @@ COST_NAMES = ("cost", "weight")
 _NOT_COSTS = {"id", "key"}
 """Numbers that only tell parallel links apart."""
 
-Where = int | JsonPath
-"""A line, or the path of a JSON value."""
+Where = int | str | JsonPath
+"""A line, a place in words, or the path of a JSON value."""
 
 
 class Builder:

@@ -97,6 +97,35 @@ def _erdos_renyi(rng: random.Random, n: int, degree: float) -> Plan:
     return n, p * math.comb(n, 2), links()
 
 
+def _community(rng: random.Random, n: int, core: float, ratio: float) -> Plan:
+    """A meshed core with trees hanging from it. The thesis's graphs have 1.2 links per node."""
+    if n < 3:
+        raise ValueError("it needs at least 3 nodes")
+    if core > 1:
+        raise ValueError("core is a share of the nodes, at most 1")
+    if ratio < 1:
+        raise ValueError("ratio must be at least 1")
+    # A small network gets a larger core, so that the links asked for fit into it.
+    spare = round((ratio - 1) * n)
+    size = min(n, max(3, round(core * n), math.ceil(1.5 + math.sqrt(2.25 + 2 * spare))))
+    core_links = min(size + spare, math.comb(size, 2))
+
+    def links() -> Iterator[tuple[int, int]]:
+        meshed = {(i - 1, i) for i in range(1, size)} | {(0, size - 1)}  # a ring: one block
+        while len(meshed) < core_links:
+            a, b = sorted(int(rng.random() * size) for _ in range(2))
+            if a != b:
+                meshed.add((a, b))
+        yield from sorted(meshed)
+        ends = [end for link in sorted(meshed) for end in link]
+        for node in range(size, n):  # newcomers prefer well-linked nodes
+            parent = ends[int(rng.random() * len(ends))]
+            ends += (parent, node)
+            yield parent, node
+
+    return n, core_links + n - size, links()
+
+
 def _whole(name: str, value: float) -> int:
     if value != int(value):
         raise ValueError(f"{name} must be a whole number")
@@ -113,6 +142,7 @@ class _Generator:
 
 GENERATORS = {
     "ba": _Generator(_barabasi_albert, "100", {"m": 2}),
+    "community": _Generator(_community, "100", {"core": 0.1, "ratio": 1.2}),
     "complete": _Generator(_complete),
     "diamonds": _Generator(_diamonds),
     "er": _Generator(_erdos_renyi, "100", {"degree": 4.5}),

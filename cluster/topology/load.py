@@ -8,7 +8,9 @@ from cluster.topology.model import Topology
 _GENERATOR = re.compile(r"[A-Za-z]{2,}:[^/\\]*")
 
 
-def load_topology(source: str, *, seed: int = 0, cost: str | None = None) -> Topology:
+def load_topology(
+    source: str, *, seed: int = 0, cost: str | None = None, format: str | None = None
+) -> Topology:
     """Read a file (`-` is standard input) or run a generator such as `grid:8x8`.
 
     `cost` names the link attribute that holds the costs, or is `hops` to ignore them.

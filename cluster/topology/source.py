@@ -42,8 +42,10 @@ class Source:
     text: str
     notes: list[str] = field(default_factory=list)
 
-    def error(self, cause: str, where: int | JsonPath | None = None) -> InputError:
+    def error(self, cause: str, where: int | str | JsonPath | None = None) -> InputError:
         """Return an error at a line, at the path of a JSON value, or about the whole input."""
+        if isinstance(where, str):
+            return InputError(f"{self.name}, {where[:300]}: {cause}")
         if isinstance(where, tuple):
             where = self._line_of(where)
         return InputError(f"{self.name}{f', line {where}' if where else ''}: {cause}")
