@@ -97,17 +97,19 @@ def _erdos_renyi(rng: random.Random, n: int, degree: float) -> Plan:
     return n, p * math.comb(n, 2), links()
 
 
-def _community(rng: random.Random, n: int, core: float, ratio: float) -> Plan:
-    """A meshed core with trees hanging from it. The thesis's graphs have 1.2 links per node."""
+def _community(rng: random.Random, n: int, ratio: float) -> Plan:
+    """A meshed core with trees hanging from it.
+
+    The graphs of Nguyen's thesis have 1.2 links per node (Table 4.3) and, from 100 to 1,000
+    nodes, a largest block of 13 to 42 (Table A.2). A core of 1.2 √n follows that.
+    """
     if n < 3:
         raise ValueError("it needs at least 3 nodes")
-    if core > 1:
-        raise ValueError("core is a share of the nodes, at most 1")
     if ratio < 1:
         raise ValueError("ratio must be at least 1")
-    # A small network gets a larger core, so that the links asked for fit into it.
     spare = round((ratio - 1) * n)
-    size = min(n, max(3, round(core * n), math.ceil(1.5 + math.sqrt(2.25 + 2 * spare))))
+    fits = math.ceil(1.5 + math.sqrt(2.25 + 2 * spare))  # the least core that holds those links
+    size = min(n, max(fits, round(1.2 * math.sqrt(n))))
     core_links = min(size + spare, math.comb(size, 2))
 
     def links() -> Iterator[tuple[int, int]]:
@@ -142,7 +144,7 @@ class _Generator:
 
 GENERATORS = {
     "ba": _Generator(_barabasi_albert, "100", {"m": 2}),
-    "community": _Generator(_community, "100", {"core": 0.1, "ratio": 1.2}),
+    "community": _Generator(_community, "100", {"ratio": 1.2}),
     "complete": _Generator(_complete),
     "diamonds": _Generator(_diamonds),
     "er": _Generator(_erdos_renyi, "100", {"degree": 4.5}),
