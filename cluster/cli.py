@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cluster.commands import change, export, lab, look, run
+from cluster.commands import campaign, change, export, lab, look, run, scenario
 from cluster.commands.terminal import say
 from cluster.errors import ClusterError
 from meshnode import __version__
@@ -27,10 +27,12 @@ app.command()(change.fail)
 app.command()(change.restore)
 app.command()(change.cost)
 app.command()(change.loss)
+app.command()(scenario.play)
 app.command()(look.ping)
 app.command()(look.logs)
 app.command("exec", context_settings={"allow_interspersed_args": False})(look.execute)
 app.command()(lab.down)
+app.command()(campaign.campaign)
 app.command()(export.export)
 app.command()(export.image)
 

@@ -1,4 +1,4 @@
-"""The ways to run a topology. A new one is a `Backend` subclass and a line in `BACKENDS`."""
+"""The ways to run live nodes. A new one is a `Backend` subclass and a line in `BACKENDS`."""
 
 from cluster.backends.base import Backend, Settings
 from cluster.backends.docker import DockerBackend

@@ -1,62 +1,58 @@
-"""What every backend can do."""
+"""What every backend with live nodes can do."""
 
-from abc import ABC, abstractmethod
+import asyncio
+import time
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any, ClassVar
 
 from cluster.backends.addresses import AddressPlan
+from cluster.backends.network import Network
 from cluster.collector import Progress, Verdict, collect
 from cluster.errors import ClusterError
-from cluster.lab.faults import LinkFault
+from cluster.lab.faults import (
+    Change,
+    FailLink,
+    FailNode,
+    LinkFault,
+    RestoreLink,
+    RestoreNode,
+    SetCost,
+    SetLoss,
+    link_key,
+)
 from cluster.lab.record import Record
 from cluster.lab.settings import Settings
 from cluster.topology import Topology
+from meshnode.cost import UNIT
 
 __all__ = ["Backend", "Settings"]
 
+REVIVE_SECONDS = 60.0
 
-class Backend(ABC):
+
+class Backend(Network):
     """One running network, and the collector's `Observer` of it.
 
-    Making one builds nothing. A run calls `check_host`, `start`, `verify`, `stop`. In a lab each
-    command makes a new one from the record, so all that a backend must remember goes into
-    `record.made` or follows from `record.token`. A lab's changes arrive as the steps below, after
-    `record.conditions` has them. Each step may be repeated. Failures are ClusterErrors.
+    In a lab each command makes a new one from the record, so all that a backend must remember
+    goes into `record.made` or follows from `record.token`. `apply` turns changes into the steps
+    below, after `record.conditions` has them. Each step may be repeated.
     """
 
     forwards: ClassVar[bool] = False
     """Whether nodes have the addresses of `plan` and install routes, so that ping works."""
-    leaves_traces: ClassVar[bool] = True
-    """Whether a killed `run` leaves something to remove, and so needs a saved record too."""
 
     def __init__(
         self, topology: Topology, settings: Settings, record: Record | None = None
     ) -> None:
-        self.topology = topology
-        """As it was built, whatever has failed since."""
-        self.settings = settings
-        self.record = record or Record(topology, settings)
+        super().__init__(topology, settings, record)
         self.plan = AddressPlan(topology)
 
-    @abstractmethod
-    def check_host(self) -> None:
-        """Raise ClusterError, saying what to do, if this machine cannot hold the network."""
-
-    def check_access(self) -> None:  # noqa: B027
+    def check_access(self) -> None:
         """Raise ClusterError if this user cannot change or remove a network that exists."""
 
-    @abstractmethod
-    async def start(self, progress: Callable[[int], None]) -> None:
-        """Start the nodes and return when all listen or one has died, reporting how many listen.
-
-        Nobody questions a node before then, so the start has the processors to itself.
-        """
-
-    @abstractmethod
-    async def stop(self) -> None:
-        """Remove all that `start` made, from the record alone, however far the start got."""
-
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Let go of connections at the end of a command, and leave the network as it is."""
 
     @abstractmethod
@@ -81,12 +77,80 @@ class Backend(ABC):
         """Check the nodes against the topology as it now stands, in real time."""
         return await collect(
             self,
-            self.record.conditions.current(self.topology),
+            self.current(),
             mode=self.settings.mode,
             score=self.settings.score,
             timeout=timeout,
             progress=progress,
         )
+
+    async def revisions(self) -> dict[str, int | None]:
+        nodes = self.current().nodes
+        pulses = await asyncio.gather(*map(self.pulse, nodes))
+        return {n: (pulse or {}).get("revision") for n, pulse in zip(nodes, pulses, strict=True)}
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+    async def apply(self, changes: Sequence[Change]) -> None:
+        """Make the changes, or none if one is wrong. Repeat them if they are interrupted."""
+        conditions = deepcopy(self.record.conditions)
+        for change in changes:
+            conditions.apply(change, self.record.topology)
+        self.check_access()
+        self.record.note_change()
+        for change in changes:
+            self.record.conditions.apply(change, self.record.topology)
+            # The record has a fault from before it begins until it is over, so that
+            # restoring all that has failed always mends the lab.
+            if not isinstance(change, RestoreNode | RestoreLink):
+                self.record.save()
+            await self._enact(change)
+            self.record.save()
+
+    async def _enact(self, change: Change) -> None:
+        match change:
+            case FailNode(node, "killed"):
+                await self.kill(node)
+            case FailNode(node):
+                await self.freeze(node)
+            case RestoreNode(node):
+                await self.revive(node)
+                await self._await_pulse(node)
+                for neighbour in self.record.topology.costs[node]:
+                    await self._sync_link(node, neighbour)
+                    await self._configure(node, neighbour)
+                    await self._configure(neighbour, node)
+            case FailLink(a, b) | RestoreLink(a, b) | SetCost(a, b) | SetLoss(a, b):
+                if isinstance(change, FailLink | RestoreLink):
+                    await self._sync_link(a, b)
+                await self._configure(a, b)
+                await self._configure(b, a)
+
+    async def _sync_link(self, a: str, b: str) -> None:
+        await self.set_link(a, b, self.record.conditions.links.get(link_key(a, b)))
+
+    async def _configure(self, node: str, neighbour: str) -> None:
+        """Give the node the cost and loss that its end of the link should now have."""
+        record, end = self.record, (node, neighbour)
+        cost = record.conditions.costs.get(end, record.topology.costs[node][neighbour])
+        loss = record.conditions.losses.get(end, record.settings.loss)
+        if record.conditions.links.get(link_key(*end)) == "silent":
+            loss = 1
+        await self.tell(node, neighbour, {"command": "impair", "loss": loss})
+        await self.tell(node, neighbour, {"command": "cost", "cost": cost / UNIT})
+
+    async def _await_pulse(self, node: str) -> None:
+        deadline = time.monotonic() + REVIVE_SECONDS
+        while await self.pulse(node) is None:
+            if reason := self.died(node):
+                raise ClusterError(f"node {node!r} did not start: {reason}")
+            if time.monotonic() > deadline:
+                raise ClusterError(f"node {node!r} does not answer; see `meshcluster logs`")
+            await asyncio.sleep(0.02)
 
     @abstractmethod
     async def kill(self, node: str) -> None:
@@ -100,7 +164,7 @@ class Backend(ABC):
     async def revive(self, node: str) -> None:
         """Resume the node if it is frozen, and start it as at first if it is gone.
 
-        The lab then waits for its pulse, and calls `set_link` and sets cost and loss on each of
+        `apply` then waits for its pulse, and calls `set_link` and sets cost and loss on each of
         its links.
         """
 
@@ -108,7 +172,7 @@ class Backend(ABC):
     async def set_link(self, a: str, b: str, fault: LinkFault | None) -> None:
         """Put the link in this state from any other. Either end may be killed or frozen.
 
-        The lab also has both nodes drop all that they send on a silent link.
+        `apply` also has both nodes drop all that they send on a silent link.
         """
 
     async def tell(self, node: str, neighbour: str, request: dict[str, Any]) -> None:

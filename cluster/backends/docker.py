@@ -21,8 +21,9 @@ from cluster.backends.base import Backend, Settings
 from cluster.backends.control import ControlClient
 from cluster.backends.docker_engine import attempt, check_engine, check_native, docker
 from cluster.backends.docker_image import USER, ensure_image
+from cluster.backends.network import log_name, make_key, make_log_directory
 from cluster.backends.wiring import NEIGHBOURS_PER_LINK, _need_limit
-from cluster.errors import ClusterError, InputError
+from cluster.errors import ClusterError
 from cluster.export import containers
 from cluster.lab.faults import LinkFault
 from cluster.lab.record import Record
@@ -32,6 +33,9 @@ T = TypeVar("T")
 
 LABEL = "meshcluster.lab"
 """Each container has it, with the record's token as its value. Nothing else is ever removed."""
+
+KEY = "/run/meshnode.key"
+"""Where a container sees the lab's key."""
 
 NODE_BYTES = 36_000_000
 """An idle node, and the process that Docker keeps beside each container."""
@@ -83,17 +87,15 @@ class DockerBackend(Backend):
 
     async def start(self, progress: Callable[[int], None]) -> None:
         if self.settings.logs:
-            try:
-                self.settings.logs.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(
-                    f"cannot keep logs in {self.settings.logs}: {error.strerror}"
-                ) from None
+            make_log_directory(self.settings.logs)
         # The nodes run as the user who has to reach their sockets, unless that is root.
         user = os.geteuid() or USER
         self._directory.mkdir(mode=0o700)
         (self._directory / "control").mkdir(mode=0o700)
         os.chown(self._directory / "control", user, -1)
+        if self.settings.auth:
+            make_key(self._directory / "key")
+            os.chown(self._directory / "key", user, -1)
 
         nodes = self.topology.nodes
         runs = [self._work(docker, *self._run_arguments(node, user)) for node in nodes]
@@ -123,10 +125,12 @@ class DockerBackend(Backend):
             f"--hostname={containers.host_name(number, node)}",
             f"--user={user}:{user}",
             f"--volume={self._directory / 'control'}:{containers.CONTROLS}:z",
+            *([f"--volume={self._directory / 'key'}:{KEY}:ro,z"] if self.settings.auth else []),
             *(f"--sysctl={name}={value}" for name, value in containers.SYSCTLS.items()),
             *(f"--env={name}={value}" for name, value in environment.items()),
             self.record.made["image"],
             *containers.node_command(node, interfaces, prefixes, self.settings),
+            *([f"--key-file={KEY}"] if self.settings.auth else []),
         ]
 
     def _run(self, capabilities: Iterable[str]) -> list[str]:
@@ -194,8 +198,7 @@ class DockerBackend(Backend):
     def _keep_log(self, node: str) -> None:
         result = attempt("logs", self.container(node))
         if result.returncode == 0 and self.settings.logs and self.settings.logs.is_dir():
-            hint = re.sub(r"[^A-Za-z0-9.-]+", "_", node)[:60]
-            path = self.settings.logs / f"{self.plan.numbers[node]:03d}-{hint}.log"
+            path = self.settings.logs / log_name(self.plan.numbers[node], node)
             path.write_text(result.stdout + result.stderr)
 
     def close(self) -> None:

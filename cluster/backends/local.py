@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import shutil
 import signal
 import sys
@@ -20,7 +19,8 @@ from cluster.backends import host, strays
 from cluster.backends.base import Backend, Settings
 from cluster.backends.child import Child, last_words
 from cluster.backends.control import ControlClient
-from cluster.errors import ClusterError, InputError
+from cluster.backends.network import log_name, make_key, make_log_directory
+from cluster.errors import ClusterError
 from cluster.lab.record import Record
 from cluster.topology import Topology
 
@@ -47,6 +47,7 @@ class LocalBackend(Backend):
         """The nodes that this command started."""
         parent = self.record.made.setdefault("sockets_in", host.socket_parent())
         self._directory = Path(parent, f"meshcluster-{self.record.token}")
+        self._key = self._directory / "key"
         self._logs = settings.logs or self.record.directory or self._directory
         self.controls = {
             node: ControlClient(self._directory / f"{number}.sock")
@@ -84,7 +85,9 @@ class LocalBackend(Backend):
         nodes = self.topology.nodes
         self.record.save()
         self._directory.mkdir(mode=0o700)
-        _make_log_directory(self._logs)
+        make_log_directory(self._logs)
+        if self.settings.auth:
+            make_key(self._key)
         self.wire()
         for node in nodes:
             self._launch(node)
@@ -108,6 +111,7 @@ class LocalBackend(Backend):
             f"--control={self.controls[node].path}",
             *self.link_arguments(node),
             *self.settings.node_arguments(),
+            *([f"--key-file={self._key}"] if self.settings.auth else []),
             *([] if self.record.stays else ["--exit-on-eof"]),
         ]
         try:
@@ -154,6 +158,9 @@ class LocalBackend(Backend):
         return strays.find_nodes(self._directory).get(node)
 
     async def kill(self, node: str) -> None:
+        if child := self.children.pop(node, None):
+            child.kill()
+            child.reap()
         if process := self._process(node):
             strays.end([process])
         self.controls[node].close()
@@ -182,9 +189,7 @@ class LocalBackend(Backend):
         return [*self.enter(node), "env", control, f"PATH={path}", *command]
 
     def _log(self, node: str) -> Path:
-        """An id is any text, so the number makes the name unique and the id only helps."""
-        hint = re.sub(r"[^A-Za-z0-9.-]+", "_", node)[:60]
-        return self._logs / f"{self.plan.numbers[node]:03d}-{hint}.log"
+        return self._logs / log_name(self.plan.numbers[node], node)
 
 
 def _environment() -> dict[str, str]:
@@ -195,11 +200,3 @@ def _environment() -> dict[str, str]:
         paths = [source, environment.get("PYTHONPATH")]
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     return environment
-
-
-def _make_log_directory(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"cannot keep logs in {path}: {cause}") from None

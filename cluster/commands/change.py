@@ -12,13 +12,11 @@ from cluster.errors import InputError
 from cluster.lab import store
 from cluster.lab.faults import (
     Change,
-    FailLink,
-    FailNode,
-    RestoreLink,
     RestoreNode,
     SetCost,
     SetLoss,
     describe,
+    failure,
 )
 from cluster.lab.lab import Lab
 from meshnode.cost import parse_cost
@@ -39,14 +37,12 @@ def fail(
         bool,
         typer.Option("--silent", "--freeze", help="Freeze the node, or have the link drop all."),
     ] = False,
+    one_way: OneWay = False,
     verify: Verify = False,
     lab: options.LabName = None,
 ) -> None:
     """Kill a node, or take a link's carrier down."""
-    if b is None:
-        _change(lab, verify, lambda _: [FailNode(a, "frozen" if silent else "killed")])
-    else:
-        _change(lab, verify, lambda _: [FailLink(a, b, "silent" if silent else "down")])
+    _change(lab, verify, lambda _: [failure(a, b, silent, one_way)])
 
 
 def restore(
@@ -56,16 +52,19 @@ def restore(
     verify: Verify = False,
     lab: options.LabName = None,
 ) -> None:
-    """Bring back a node or a link. Changed costs and loss stay."""
+    """Bring back a node or a link. Changed costs and partial loss stay."""
     if everything == (a is not None):
         raise InputError("give a node, the two ends of a link, or --all")
 
     def changes(opened: Lab) -> list[Change]:
+        record = opened.record
+        failed, nodes = record.conditions, record.topology.nodes
         if a is not None:
-            return [RestoreNode(a) if b is None else RestoreLink(a, b)]
-        failed, nodes = opened.record.conditions, opened.record.topology.nodes
+            return (
+                [RestoreNode(a)] if b is None else failed.link_repairs(record.settings.loss, (a, b))
+            )
         return [
-            *(RestoreLink(*link) for link in failed.links),
+            *failed.link_repairs(record.settings.loss),
             *(RestoreNode(n) for n in nodes if n in failed.nodes or opened.backend.died(n)),
         ]
 
@@ -91,7 +90,9 @@ def cost(
 def loss(
     a: A,
     b: B,
-    value: Annotated[float, typer.Argument(metavar="FRACTION", help="From 0 to below 1.")],
+    value: Annotated[
+        float, typer.Argument(metavar="FRACTION", help="From 0 to below 1, or 1 with --one-way.")
+    ],
     one_way: OneWay = False,
     verify: Verify = False,
     lab: options.LabName = None,

@@ -47,7 +47,7 @@ def perform(lab: Lab, work: Coroutine[Any, Any, T], after: str = "the lab is sti
 
 def up(
     source: options.Source,
-    backend: options.BackendName = "process",
+    backend: options.LabBackendName = "process",
     name: Annotated[
         str | None,
         typer.Option("--name", "--lab", metavar="NAME", help="By default, after the topology."),
@@ -61,11 +61,12 @@ def up(
     logs: options.Logs = None,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
+    auth: options.Auth = False,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
     topology = options.read_topology(source, seed)
     extra = tuple(flags or ())
-    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra)
+    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
     record = Record(topology, settings, backend=backend, stays=True)
     Lab(record).backend.check_host()
     timeout = timeout or default_timeout(topology, hello)

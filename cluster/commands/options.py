@@ -11,8 +11,12 @@ from cluster.backends import BACKENDS
 from cluster.commands.terminal import counted, say
 from cluster.errors import InputError
 from cluster.lab.faults import check_loss
+from cluster.sim import Air
 from cluster.topology import Topology, load_topology
 from meshnode.config import PARSERS
+
+SIM = "sim"
+RUN_BACKENDS = (*BACKENDS, SIM)
 
 
 class Mode(StrEnum):
@@ -46,16 +50,39 @@ def _hello(value: float) -> float:
 
 
 def _backend(name: str) -> str:
-    if name not in BACKENDS:
-        raise InputError(f"there is no backend {name!r}; choose from: {', '.join(BACKENDS)}")
+    if name not in RUN_BACKENDS:
+        raise InputError(f"there is no backend {name!r}; choose from: {', '.join(RUN_BACKENDS)}")
     return name
+
+
+def _lab_backend(name: str) -> str:
+    if name == SIM:
+        raise InputError(
+            "a simulation lives inside one command, so it cannot stay up as a lab. "
+            "Put the faults in a file and use `meshcluster run --backend sim --scenario FILE`."
+        )
+    return _backend(name)
+
+
+def _in_the_air(metavar: str, most: float, help: str) -> object:
+    def check(value: float | None) -> float | None:
+        if value is not None and not 0 <= value <= most:
+            raise typer.BadParameter(f"give a number from 0 to {most:g}")
+        return value
+
+    return typer.Option(metavar=metavar, callback=check, help=f"sim: {help}")
 
 
 Source = Annotated[
     str, typer.Argument(metavar="TOPOLOGY", help="A topology file, or a generator like grid:8x8.")
 ]
 BackendName = Annotated[
-    str, typer.Option(metavar="|".join(BACKENDS), callback=_backend, help="What a node runs in.")
+    str,
+    typer.Option(metavar="|".join(RUN_BACKENDS), callback=_backend, help="What a node runs in."),
+]
+LabBackendName = Annotated[
+    str,
+    typer.Option(metavar="|".join(BACKENDS), callback=_lab_backend, help="What a node runs in."),
 ]
 Timeout = Annotated[
     float | None,
@@ -66,7 +93,9 @@ Timeout = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="Seed of a generated topology.")]
+Seed = Annotated[
+    int, typer.Option(metavar="N", help="Seed of a generated topology, and of a simulation.")
+]
 Hello = Annotated[
     float, typer.Option(metavar="SECONDS", callback=_hello, help="Time between hellos.")
 ]
@@ -89,6 +118,21 @@ NodeFlags = Annotated[
         "--node-flag", metavar="FLAG", help="One more word for every `meshnode start`. Repeatable."
     ),
 ]
+Auth = Annotated[
+    bool,
+    typer.Option("--auth", help="Authenticate every datagram, with a key made for these nodes."),
+]
+Scenario = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Once verified, play these faults.")
+]
+Delay = Annotated[
+    float | None, _in_the_air("SECONDS", 10, f"time on a link. [default: {Air.delay}]")
+]
+Jitter = Annotated[
+    float | None, _in_the_air("SECONDS", 10, f"most extra time on a link. [default: {Air.jitter}]")
+]
+Duplicate = Annotated[float | None, _in_the_air("FRACTION", 1, "share that arrives twice.")]
+Reorder = Annotated[float | None, _in_the_air("FRACTION", 1, "share that falls behind.")]
 LabName = Annotated[
     str | None,
     typer.Option(
@@ -96,6 +140,14 @@ LabName = Annotated[
     ),
 ]
 LabArgument = Annotated[str | None, typer.Argument(metavar="[LAB]", help="The same as --lab.")]
+
+
+def read_air(backend: str, **options: float | None) -> Air:
+    """Return the simulated links' properties, which no other backend has."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if given and backend != SIM:
+        raise InputError(f"--{next(iter(given))} needs --backend {SIM}")
+    return Air(**given)
 
 
 def read_topology(source: str, seed: int) -> Topology:

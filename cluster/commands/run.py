@@ -1,18 +1,26 @@
 """`meshcluster run`."""
 
+import gc
 import json
+import time
 from dataclasses import replace
+from typing import Any
 
 import typer
 from rich.console import Console
 
 from cluster.backends import BACKENDS, Settings
+from cluster.backends.network import Network
+from cluster.backends.sim import SimBackend, peak_memory
+from cluster.collector import Progress
 from cluster.commands import options
 from cluster.commands.terminal import ProgressDisplay, counted, say
+from cluster.lab.player import Player
 from cluster.lab.record import Record
+from cluster.lab.scenario import read_scenario
 from cluster.report.document import run_document
 from cluster.report.table import print_failure, print_ranking
-from cluster.run import default_timeout, run_interruptibly, run_network
+from cluster.run import Outcome, default_timeout, run_interruptibly, run_network, run_simulated
 
 
 def run(
@@ -29,41 +37,107 @@ def run(
     logs: options.Logs = None,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
+    auth: options.Auth = False,
+    scenario: options.Scenario = None,
+    delay: options.Delay = None,
+    jitter: options.Jitter = None,
+    duplicate: options.Duplicate = None,
+    reorder: options.Reorder = None,
 ) -> None:
-    """Run a topology live, verify every node, and rank them.
+    """Run a topology, live or simulated, verify every node, and rank them.
 
     Exit status: 0 verified, 1 not converged or failed, 2 bad input.
     """
+    air = options.read_air(
+        backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
+    )
     topology = options.read_topology(source, seed)
-    total = len(topology.costs)
     extra = tuple(flags or ())
-    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra)
-    network = BACKENDS[backend](topology, settings, Record(topology, settings, backend=backend))
-    timeout = timeout or default_timeout(topology, hello)
-    with ProgressDisplay(total) as display:
-        outcome = run_interruptibly(
-            run_network(network, timeout, display.starting, display.verifying)
-        )
-
-    verdict = outcome.verdict
-    if verdict.converged:
-        say(
-            f"Verified: {counted(total, 'node')} started in {outcome.start_seconds:.1f} s "
-            f"and had exact values {verdict.seconds:.1f} s later."
-        )
+    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
+    network: Network
+    if backend == options.SIM:
+        network = SimBackend(topology, settings, air, seed)
+        timeout = timeout or network.default_timeout()
     else:
-        seconds = outcome.start_seconds + verdict.seconds
-        print_failure(replace(verdict, seconds=seconds), Console(stderr=True))
-        if seconds >= timeout:
-            say(f"\nThe run timed out after {timeout:g} s. --timeout SECONDS allows longer.")
-    if logs:
-        say(f"The nodes' logs are in {logs}")
-    elif not verdict.converged:
-        say("--logs DIR keeps the nodes' logs.")
+        network = BACKENDS[backend](topology, settings, Record(topology, settings, backend=backend))
+        timeout = timeout or default_timeout(topology, hello)
+    player = None
+    if scenario is not None:
+        player = Player(network, read_scenario(scenario, network.record), say)
 
+    outcome = _perform(network, timeout, player)
+    verdict, topology = outcome.played or outcome.verdict, network.current()
+    _tell(network, outcome, timeout)
     if as_json:
-        document = run_document(verdict, topology)
-        print(json.dumps({**document, "start_seconds": round(outcome.start_seconds, 3)}))
+        print(json.dumps(run_document(verdict, topology) | _timing(network, outcome, player)))
     elif verdict.converged:
         print_ranking(verdict.statuses, topology, Console(), top=top or None)
     raise typer.Exit(0 if verdict.converged else 1)
+
+
+def _perform(network: Network, timeout: float, player: Player | None) -> Outcome:
+    began = time.monotonic()
+    if not isinstance(network, SimBackend):
+        with ProgressDisplay(len(network.topology.costs)) as display:
+            return run_interruptibly(
+                run_network(network, timeout, display.starting, display.verifying, player)
+            )
+    try:
+        with _SimulationDisplay(len(network.topology.costs)) as display:
+            outcome = run_simulated(
+                run_network(network, timeout, display.starting, display.verifying, player)
+            )
+    finally:
+        gc.freeze()  # or the exit would spend long on freeing the nodes one object at a time
+    say(
+        f"Simulated {network.now():.2f} s in {time.monotonic() - began:.1f} s of real time, "
+        f"with a peak memory of {peak_memory() / 1e6:,.0f} MB."
+    )
+    return outcome
+
+
+class _SimulationDisplay(ProgressDisplay):
+    def verifying(self, progress: Progress) -> None:
+        settled = f"{progress.exact}/{progress.total} nodes settled"
+        self._show(progress.exact, f"{settled} after {progress.seconds:.2f} simulated s")
+
+
+def _tell(network: Network, outcome: Outcome, timeout: float) -> None:
+    first, last, unit = outcome.verdict, outcome.played or outcome.verdict, network.unit
+    simulated = isinstance(network, SimBackend)
+    if last.converged:
+        nodes = counted(len(network.topology.costs), "node")
+        if simulated:
+            say(f"Verified: {nodes} had exact values after {first.seconds:.2f} {unit}.")
+        else:
+            say(
+                f"Verified: {nodes} started in {outcome.start_seconds:.1f} s "
+                f"and had exact values {first.seconds:.1f} s later."
+            )
+        if outcome.played:
+            say(
+                "The scenario then ran to its end, "
+                + ("with no loop." if simulated else "verified.")
+            )
+    else:
+        seconds = last.seconds + (0.0 if outcome.played else outcome.start_seconds)
+        print_failure(replace(last, seconds=seconds), Console(stderr=True))
+        if seconds >= timeout:
+            say(f"\nThe run timed out after {timeout:g} {unit}. --timeout SECONDS allows longer.")
+    if network.settings.logs:
+        say(f"The nodes' logs are in {network.settings.logs}")
+    elif not last.converged:
+        say("--logs DIR keeps the nodes' logs.")
+
+
+def _timing(network: Network, outcome: Outcome, player: Player | None) -> dict[str, Any]:
+    """Return what a run adds to the document. A simulation's real time would spoil its replay."""
+    fields: dict[str, Any] = {
+        "start_seconds": round(outcome.start_seconds, 3),
+        "seconds": round(outcome.verdict.seconds, 3),
+    }
+    if isinstance(network, SimBackend):
+        fields["simulated"] = True
+    if player:
+        fields["scenario"] = [point.as_json() for point in player.checkpoints]
+    return fields

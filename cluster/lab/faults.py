@@ -65,6 +65,17 @@ class SetLoss:
 Change: TypeAlias = FailNode | RestoreNode | FailLink | RestoreLink | SetCost | SetLoss
 
 
+def failure(a: str, b: str | None, silent: bool, one_way: bool) -> Change:
+    """Return what `fail` means, as a command and in a scenario."""
+    if b is None:
+        if one_way:
+            raise InputError("--one-way needs the two ends of a link")
+        return FailNode(a, "frozen" if silent else "killed")
+    if one_way:
+        return SetLoss(a, b, 1.0, one_way=True)
+    return FailLink(a, b, "silent" if silent else "down")
+
+
 def describe(change: Change) -> str:
     match change:
         case FailNode(node, how):
@@ -77,6 +88,8 @@ def describe(change: Change) -> str:
             return f"Link {a} <-> {b} is restored."
         case SetCost(a, b, cost, one_way):
             return f"Link {a} {'->' if one_way else '<->'} {b} costs {format_cost(cost)}."
+        case SetLoss(a, b, 1, True):
+            return f"Link {a} -> {b} carries nothing."
         case SetLoss(a, b, loss, one_way):
             return f"Link {a} {'->' if one_way else '<->'} {b} has loss {loss:g}."
 
@@ -147,11 +160,24 @@ class Conditions:
 
     def changes(self) -> list[Change]:
         """Return changes that lead from the topology to these conditions."""
+        lossy = {way: loss for way, loss in self.losses.items() if loss < 1}
         return [
             *(FailNode(node, how) for node, how in self.nodes.items()),
             *(FailLink(a, b, how) for (a, b), how in self.links.items()),
             *(SetCost(*entry) for entry in _paired(self.costs)),
-            *(SetLoss(*entry) for entry in _paired(self.losses)),
+            *(SetLoss(*entry) for entry in _paired(lossy)),
+            *(SetLoss(a, b, 1.0, one_way=True) for a, b in self._dead_ways()),
+        ]
+
+    def _dead_ways(self) -> list[tuple[str, str]]:
+        return [way for way, loss in self.losses.items() if loss == 1]
+
+    def link_repairs(self, loss: float, link: tuple[str, str] | None = None) -> list[Change]:
+        """Return what mends a link, or all failed ones. A dead direction gets `loss` back."""
+        ways = [way for way in self._dead_ways() if link in (None, way, way[::-1])]
+        return [
+            *(RestoreLink(a, b) for a, b in ([link] if link else self.links)),
+            *(SetLoss(a, b, loss, one_way=True) for a, b in ways),
         ]
 
     def current(self, topology: Topology) -> Topology:
@@ -159,7 +185,7 @@ class Conditions:
         current = topology.copy()
         for (sender, receiver), cost in self.costs.items():
             current.costs[sender][receiver] = cost
-        deaf = [link_key(*link) for link, loss in self.losses.items() if loss == 1]
+        deaf = [link_key(*link) for link in self._dead_ways()]
         for a, b in {*self.links, *deaf}:
             current.remove_link(a, b)
         for node in self.nodes:

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,20 +10,8 @@ from cluster.backends import BACKENDS, Backend
 from cluster.collector import Progress, Verdict
 from cluster.errors import ClusterError
 from cluster.lab import store
-from cluster.lab.faults import (
-    Change,
-    FailLink,
-    FailNode,
-    RestoreLink,
-    RestoreNode,
-    SetCost,
-    SetLoss,
-    link_key,
-)
+from cluster.lab.faults import Change
 from cluster.lab.record import Record
-from meshnode.cost import UNIT
-
-REVIVE_SECONDS = 60.0
 
 
 @dataclass
@@ -60,7 +47,7 @@ class Lab:
                 if reason := self.backend.died(node):
                     raise ClusterError(f"node {node!r} did not start: {reason}")
             self.record.ready = True
-            self._note_change()
+            self.record.note_change()
         except BaseException:
             await self.down()
             raise
@@ -71,65 +58,7 @@ class Lab:
         store.forget(self.record.name)
 
     async def apply(self, changes: Sequence[Change]) -> None:
-        """Make the changes, or none if one is wrong. Repeat them if they are interrupted."""
-        conditions = deepcopy(self.record.conditions)
-        for change in changes:
-            conditions.apply(change, self.record.topology)
-        self.backend.check_access()
-        self._note_change()
-        for change in changes:
-            self.record.conditions.apply(change, self.record.topology)
-            # The record has a fault from before it begins until it is over, so that
-            # restoring all that has failed always mends the lab.
-            if not isinstance(change, RestoreNode | RestoreLink):
-                self.record.save()
-            await self._enact(change)
-            self.record.save()
-
-    def _note_change(self) -> None:
-        self.record.changed_at, self.record.converged_in = time.time(), None
-        self.record.save()
-
-    async def _enact(self, change: Change) -> None:
-        match change:
-            case FailNode(node, "killed"):
-                await self.backend.kill(node)
-            case FailNode(node):
-                await self.backend.freeze(node)
-            case RestoreNode(node):
-                await self.backend.revive(node)
-                await self._await_pulse(node)
-                for neighbour in self.record.topology.costs[node]:
-                    await self._set_link(node, neighbour)
-                    await self._configure(node, neighbour)
-                    await self._configure(neighbour, node)
-            case FailLink(a, b) | RestoreLink(a, b) | SetCost(a, b) | SetLoss(a, b):
-                if isinstance(change, FailLink | RestoreLink):
-                    await self._set_link(a, b)
-                await self._configure(a, b)
-                await self._configure(b, a)
-
-    async def _set_link(self, a: str, b: str) -> None:
-        await self.backend.set_link(a, b, self.record.conditions.links.get(link_key(a, b)))
-
-    async def _configure(self, node: str, neighbour: str) -> None:
-        """Give the node the cost and loss that its end of the link should now have."""
-        record, end = self.record, (node, neighbour)
-        cost = record.conditions.costs.get(end, record.topology.costs[node][neighbour])
-        loss = record.conditions.losses.get(end, record.settings.loss)
-        if record.conditions.links.get(link_key(*end)) == "silent":
-            loss = 1
-        await self.backend.tell(node, neighbour, {"command": "impair", "loss": loss})
-        await self.backend.tell(node, neighbour, {"command": "cost", "cost": cost / UNIT})
-
-    async def _await_pulse(self, node: str) -> None:
-        deadline = time.monotonic() + REVIVE_SECONDS
-        while await self.backend.pulse(node) is None:
-            if reason := self.backend.died(node):
-                raise ClusterError(f"node {node!r} did not start: {reason}")
-            if time.monotonic() > deadline:
-                raise ClusterError(f"node {node!r} does not answer; see `meshcluster logs`")
-            await asyncio.sleep(0.02)
+        await self.backend.apply(changes)
 
     async def look(self, command: str) -> dict[str, dict[str, Any] | None]:
         """Ask all nodes that have not been failed for their pulse or status."""

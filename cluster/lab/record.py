@@ -51,6 +51,10 @@ class Record:
         draft.write_text(json.dumps(self._as_json()))
         os.replace(draft, self.directory / FILE)
 
+    def note_change(self) -> None:
+        self.changed_at, self.converged_in = time.time(), None
+        self.save()
+
     def _as_json(self) -> dict[str, Any]:
         logs, conditions = self.settings.logs, self.conditions
         return {

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cluster.errors import InputError
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -16,6 +18,12 @@ class Settings:
     """The share of its datagrams that each node drops."""
     extra: tuple[str, ...] = ()
     """More flags for every `meshnode start`."""
+    auth: bool = False
+    """Whether the backend makes a key for the nodes. The key is no part of these settings."""
+
+    def __post_init__(self) -> None:
+        if self.auth and any(flag.partition("=")[0] == "--key-file" for flag in self.extra):
+            raise InputError("--auth makes a key of its own; leave out it or --key-file")
 
     def node_arguments(self) -> list[str]:
         """Return these settings as flags of `meshnode start`."""

@@ -1,0 +1,98 @@
+"""What a run or a scenario needs of a network, live or simulated."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from cluster.collector import Progress, Verdict
+from cluster.errors import ClusterError, InputError
+from cluster.lab.faults import Change
+from cluster.lab.record import Record
+from cluster.lab.settings import Settings
+from cluster.topology import Topology
+from meshnode.errors import NodeError
+from meshnode.keyfile import write_new_key
+
+
+class Network(ABC):
+    """Making one builds nothing. A run calls `check_host`, `start`, `verify`, `stop`.
+
+    All times are on the network's own clock. Failures are ClusterErrors.
+    """
+
+    leaves_traces: ClassVar[bool] = True
+    """Whether a killed `run` leaves something to remove, and so needs a saved record too."""
+    unit: ClassVar[str] = "s"
+    """What to call a second of its clock."""
+
+    def __init__(
+        self, topology: Topology, settings: Settings, record: Record | None = None
+    ) -> None:
+        self.topology = topology
+        """As it was built, whatever has failed since."""
+        self.settings = settings
+        self.record = record or Record(topology, settings)
+
+    def current(self) -> Topology:
+        """Return the network that the working nodes should now see."""
+        return self.record.conditions.current(self.topology)
+
+    @abstractmethod
+    def check_host(self) -> None:
+        """Raise ClusterError, saying what to do, if this machine cannot hold the network."""
+
+    @abstractmethod
+    async def start(self, progress: Callable[[int], None]) -> None:
+        """Start the nodes and return when all listen or one has died, reporting how many listen.
+
+        Nobody questions a node before then, so the start has the processors to itself.
+        """
+
+    @abstractmethod
+    async def stop(self) -> None:
+        """Remove all that `start` made, from the record alone, however far the start got."""
+
+    @abstractmethod
+    async def verify(
+        self, timeout: float, progress: Callable[[Progress], None] | None = None
+    ) -> Verdict:
+        """Check the nodes against the topology as it now stands."""
+
+    @abstractmethod
+    async def apply(self, changes: Sequence[Change]) -> None:
+        """Make the changes, and keep them in `record.conditions`."""
+
+    @abstractmethod
+    async def revisions(self) -> dict[str, int | None]:
+        """Return each working node's revision, or None if it is silent."""
+
+    @abstractmethod
+    def now(self) -> float:
+        """Return the time since some fixed moment."""
+
+    @abstractmethod
+    async def sleep(self, seconds: float) -> None:
+        """Let the nodes run."""
+
+
+def log_name(number: int, node: str) -> str:
+    """An id is any text, so the number makes the name unique and the id only helps."""
+    hint = re.sub(r"[^A-Za-z0-9.-]+", "_", node)[:60]
+    return f"{number:03d}-{hint}.log"
+
+
+def make_key(path: Path) -> None:
+    try:
+        write_new_key(str(path))
+    except NodeError as error:
+        raise ClusterError(str(error)) from None
+
+
+def make_log_directory(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot keep logs in {path}: {cause}") from None

@@ -1,0 +1,158 @@
+"""All nodes in this process, on a virtual clock. Its coroutines never give way to the loop."""
+
+import gc
+import logging
+import resource
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from random import Random
+
+from cluster.backends.network import Network, log_name, make_log_directory
+from cluster.collector import Progress, Verdict
+from cluster.errors import ClusterError, InputError
+from cluster.lab.faults import Change, check_loss
+from cluster.lab.settings import Settings
+from cluster.sim import Air, Simulation
+from cluster.sim.invariants import LoopWatch, Violation
+from cluster.sim.network import Host
+from cluster.sim.verify import verify
+from cluster.topology import Topology
+from meshnode.__main__ import start_flags
+from meshnode.config import Config, read_settings
+from meshnode.errors import ConfigError
+from meshnode.keyfile import read_keys
+from meshnode.protocol.auth import KEY_BYTES, Keys
+from meshnode.protocol.journal import Event
+
+NOT_SIMULATED = (
+    *("id", "listen", "peer", "interface", "control", "exit_on_eof"),
+    *("install_routes", "route_table", "accept", "accept_default"),
+)
+"""Settings that the topology decides, or that are about a process, its sockets or its kernel."""
+
+LEVELS = logging.getLevelNamesMapping()
+
+
+class SimBackend(Network):
+    leaves_traces = False
+    unit = "simulated s"
+
+    def __init__(
+        self, topology: Topology, settings: Settings, air: Air | None = None, seed: int = 0
+    ) -> None:
+        """The loss is that of `settings`, not of `air`."""
+        super().__init__(topology, settings)
+        try:
+            config = _node_config(settings)
+            keys = read_keys(config.key_file) if config.key_file else None
+        except ConfigError as error:
+            raise InputError(f"--node-flag: {error}") from None
+        if settings.auth:  # it never leaves this process, so it may follow from the seed
+            keys = Keys([Random(seed).randbytes(KEY_BYTES)])
+        self.simulation = Simulation(
+            topology,
+            lambda node: replace(config, id=node).settings(),
+            replace(air or Air(), loss=check_loss(config.loss)),
+            seed,
+            keys=keys,
+        )
+        self.record.conditions = self.simulation.conditions
+        self._level = LEVELS[config.log_level.upper()]
+        self._hello = config.hello
+        self._logs: defaultdict[str, list[str]] = defaultdict(list)
+        self._watch: LoopWatch | None = None
+
+    def default_timeout(self) -> float:
+        """Simulated nodes do not compete for processors, so the size matters little."""
+        air = self.simulation.air
+        return round(120 + 10 * self._hello + 1000 * (air.delay + air.jitter))
+
+    def check_host(self) -> None:
+        if self.settings.logs:
+            make_log_directory(self.settings.logs)
+
+    async def start(self, progress: Callable[[int], None]) -> None:
+        """The nodes start in the first moments of whatever comes next."""
+        if self.settings.logs:
+            self.simulation.on_event = self._log
+
+    def _log(self, host: Host, event: Event) -> None:
+        level = event.level.upper()
+        if LEVELS[level] >= self._level:
+            self._logs[host.id].append(f"{self.now():.3f} {level} {event.text}\n")
+
+    async def stop(self) -> None:
+        if self.settings.logs:
+            for number, node in enumerate(self.topology.nodes):
+                path = self.settings.logs / log_name(number, node)
+                with path.open("a", encoding="utf-8") as file:
+                    file.writelines(self._logs.pop(node, ()))
+
+    async def verify(
+        self, timeout: float, progress: Callable[[Progress], None] | None = None
+    ) -> Verdict:
+        with self._running():
+            return verify(self.simulation, timeout, progress=progress)
+
+    async def apply(self, changes: Sequence[Change]) -> None:
+        """From the first change on, every step of every node is checked for loops."""
+        self._watch = self._watch or LoopWatch(self.simulation)
+        with self._running():
+            for change in changes:
+                self.simulation.apply(change)
+
+    async def revisions(self) -> dict[str, int | None]:
+        return {key: node.revision for key, node in self.simulation.nodes().items()}
+
+    def now(self) -> float:
+        return self.simulation.now
+
+    async def sleep(self, seconds: float) -> None:
+        with self._running():
+            self.simulation.run(seconds)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        try:
+            with rare_collections():
+                yield
+        except Violation as violation:
+            raise ClusterError(
+                f"at {self.now():.3f} {self.unit}, {violation}. This is a fault in meshnode; "
+                "the same command replays it."
+            ) from None
+
+
+def _node_config(settings: Settings) -> Config:
+    flags = start_flags(["start", *settings.node_arguments()])
+    if flags is None:
+        raise ConfigError(f"`meshnode start` does not take {' '.join(settings.extra)!r}")
+    file = flags.pop("config", None)
+    given = read_settings(flags, None if file is None else str(file), environment={})
+    for key in NOT_SIMULATED:
+        if key in given:
+            raise ConfigError(f"--{key.replace('_', '-')} has no meaning in the simulator")
+    return Config(id="", **given)
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """The nodes' tables are millions of live objects, which the collector would keep walking.
+
+    It is not switched off, because a killed node and a lost link are cyclic garbage.
+    """
+    before = gc.get_threshold()
+    gc.set_threshold(500_000, 50, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+def peak_memory() -> int:
+    """Return the most bytes that this process has had resident."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
