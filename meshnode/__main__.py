@@ -4,6 +4,7 @@ cli.py defines the command line. Typer and what it loads would add 16 MB to a da
 double its start, so a plain `meshnode start` is read here, and typer gets everything else.
 """
 
+import gc
 import sys
 
 from meshnode.errors import NodeError
@@ -36,6 +37,7 @@ def start_flags(arguments: list[str]) -> dict[str, object] | None:
 
 
 def main() -> None:
+    gc.disable()  # importing makes no garbage; the daemon turns it on again
     try:
         if (flags := start_flags(sys.argv[1:])) is not None:
             from meshnode.runtime.process import start
@@ -44,6 +46,7 @@ def main() -> None:
         else:
             from meshnode.cli import app
 
+            gc.enable()
             app(prog_name="meshnode")
     except NodeError as error:
         print(f"meshnode: {error}", file=sys.stderr)

@@ -67,7 +67,13 @@ def start(
     key_file: Annotated[
         str | None, _text("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
     ] = None,
-    hello: Annotated[str | None, _text("SECONDS", "Time between hellos. [default: 1]")] = None,
+    hello: Annotated[
+        str | None, _text("SECONDS", "Time between hellos, before tuning. [default: 1]")
+    ] = None,
+    timers: Annotated[
+        str | None,
+        _text("repair|centrality|uniform", "Which nodes say hello more often. [default: repair]"),
+    ] = None,
     control: Control = None,
     mode: Annotated[
         str | None, _text("full|local", "local: LBC and DANCE only, no routes. [default: full]")

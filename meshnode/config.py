@@ -11,6 +11,7 @@ from meshnode.names import check_id
 from meshnode.protocol.dance import SCORES
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.settings import Mode, Settings, Timing
+from meshnode.protocol.timers import TIMERS
 from meshnode.textfile import read_text
 from meshnode.values import HostPort, Interface, Peer
 
@@ -34,6 +35,7 @@ class Config:
     accept_default: bool = False
     key_file: str | None = None
     hello: float = 1.0
+    timers: str = "repair"
     control: str | None = None
     """None: the default path."""
     mode: Mode = "full"
@@ -51,7 +53,13 @@ class Config:
 
     def settings(self) -> Settings:
         return Settings(
-            self.id, self.mode, self.score, self.traffic, self.announce, Timing(self.hello)
+            self.id,
+            self.mode,
+            self.score,
+            self.traffic,
+            self.announce,
+            Timing(self.hello),
+            self.timers,
         )
 
 
@@ -67,6 +75,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "accept_default": values.switch,
     "key_file": values.text,
     "hello": values.number(0.01, 600),
+    "timers": values.one_of(TIMERS),
     "control": values.text,
     "mode": values.one_of(("full", "local")),
     "score": values.one_of(SCORES),

@@ -21,6 +21,7 @@ from meshnode.cost import UNIT
 from meshnode.protocol import Settings, Timing
 from meshnode.protocol.auth import Keys
 from meshnode.protocol.settings import Mode
+from meshnode.protocol.timers import SLOWEST
 
 COSTS = (
     (UNIT,),
@@ -55,9 +56,9 @@ def run_seed(seed: int, tell: Callable[[str], None] | None = None) -> str | None
         _clear_the_air(simulation)
         timing = Timing()
         if any(node.router.lost or node.criticals.lost for node in simulation.nodes().values()):
-            simulation.run(timing.forget + 4 * timing.hello)
+            simulation.run(timing.forget + 2 * timing.hello / SLOWEST)
         simulation.run(5 * timing.hello)
-        check_quiet(simulation, 3 * timing.hello)
+        check_quiet(simulation, timing.hello / SLOWEST + 1)
         check_freed(simulation)
         _verify(simulation, timeout=0)
     except Violation as violation:

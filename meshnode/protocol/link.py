@@ -53,6 +53,7 @@ class Link:
         "_shared",
         "_tag_out",
         "_unacknowledged",
+        "accept",
         "address",
         "boot",
         "cost",
@@ -82,6 +83,8 @@ class Link:
         self.id = peer.id
         self.boot = peer.boot
         self.since = now
+        self.accept: bytes | None = None
+        """The handshake's last step, if it was ours. It is repeated until the session is heard."""
         # A tag names the session and the direction, so no old or reflected datagram has it.
         self.tag_in = (peer.token + 2 * token) & wire.MAX_TOKEN
         self._tag_out = (token + 2 * peer.token) & wire.MAX_TOKEN
@@ -199,6 +202,8 @@ class Link:
         self._shared.outgoing.append((data, self.address))
 
     def _send_probe(self, now: float) -> None:
+        if self.accept and not self._highest:
+            self._shared.outgoing.append((self.accept, self.address))
         data = wire.encode(wire.PROBE, *self._header_with_ack())
         self._shared.outgoing.append((data, self.address))
         self._shared.counters["probes_sent"] += 1

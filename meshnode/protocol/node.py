@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from meshnode.protocol import records, sync, wire
 from meshnode.protocol.bridging import bridging_coefficient, ego_betweenness
+from meshnode.protocol.cutpoint import stranded_load
 from meshnode.protocol.dance import CRITICAL, SCORES, Dance
 from meshnode.protocol.directory import Directory
 from meshnode.protocol.flows import FlowRouter
@@ -23,6 +24,7 @@ from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.sensing import Sensing
 from meshnode.protocol.settings import Settings
 from meshnode.protocol.summary import Scores, Summary
+from meshnode.protocol.timers import Standing, hello_rates
 
 if TYPE_CHECKING:
     from meshnode.protocol.auth import Keys
@@ -78,7 +80,10 @@ class Node:
         self._bridging: tuple[float, float] | None = None
         self._new_links: list[Link] | None = None  # a list while links have changed
         self._moved: dict[str, None] = {}
-        self._awake_at = now
+        self._awake_at = self._routed_at = now
+        self._tuned_at = 0  # a revision
+        self.hello_rate = 1.0
+        """The multiple of the uniform rate that this node's hellos have, or are coming to."""
         self.schedule = Schedule(self._timing, now + rng.random() * self._timing.hello)
         self.schedule.unsettle(now)
 
@@ -195,6 +200,7 @@ class Node:
             self._dance_score,
             self.dance.role,
             self.dance.critical_node,
+            stranded_load(self.id, self.router, self.directory.neighbours),
         )
 
     def _listen(self, router: Router) -> None:
@@ -255,7 +261,10 @@ class Node:
 
     def _hello(self, now: float) -> None:
         timing = self._timing
-        self.schedule.said_hello(now)
+        if self._tuned_at != self.revision:
+            self._tune(now)
+        self.schedule.said_hello(now, self.hello_rate)
+        self.sensing.promise(self.schedule.promise(now))  # so the hello announces any new interval
         self.sensing.say_hello()
         if self.router.lost or self.criticals.lost:
             self.criticals.forget(now - timing.forget)
@@ -272,6 +281,21 @@ class Node:
         ):
             self._find_duplicates(now)
 
+    def _tune(self, now: float) -> None:
+        """Take a new share of the hellos, once the summaries have stopped changing."""
+        if self.settings.timers == "uniform" or self.settings.mode == "local":
+            self._tuned_at = self.revision
+        elif now - self._routed_at >= self._timing.hello:
+            self._tuned_at = self.revision
+            keys = (self.id, *(key for key, _ in self.router.reachable()))
+            standings = [
+                Standing(s.scores.degree, s.scores.load, s.scores.stranded_load, s.traffic)
+                for s in map(self.directory.get, keys)
+                if s and s.scores
+            ]
+            if len(standings) == len(keys):
+                self.hello_rate = hello_rates(standings, self.settings.timers)[0]
+
     def _find_duplicates(self, now: float) -> None:
         patience = self._timing.dispute
         disputed = [key for key, since in self.directory.disputed.items() if now - since > patience]
@@ -286,6 +310,7 @@ class Node:
     def _route_pass(self, now: float) -> None:
         self.schedule.routed(now)
         self.revision += 1
+        self._routed_at = now
         if self._new_links is not None:
             self._share_neighbours(self._new_links)
             self._new_links = None

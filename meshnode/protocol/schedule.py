@@ -6,6 +6,7 @@ are still, and publishes what would otherwise flood the network many times.
 """
 
 from meshnode.protocol.settings import NEVER, Timing
+from meshnode.protocol.timers import approach
 
 MOST_PUT_OFF = 6
 """Routes that keep changing put the centrality pass off by at most this many of its delays."""
@@ -15,6 +16,7 @@ class Schedule:
     def __init__(self, timing: Timing, first_hello: float) -> None:
         self._timing = timing
         self.interval = timing.hello
+        self._rate = 1.0
         self.hello_at = first_hello
         self.route_at = self.centrality_at = self.settle_at = NEVER
         self._centrality_by = self.settle_by = NEVER
@@ -37,8 +39,12 @@ class Schedule:
             self.lag = 0.0
         return self.interval + 4 * self.lag
 
-    def said_hello(self, now: float) -> None:
+    def said_hello(self, now: float, rate: float) -> None:
+        """`rate` is the multiple of the uniform rate that this node should come to."""
         self.lag /= 2
+        if self._rate != rate:
+            self._rate = approach(self._rate, rate)
+            self.interval = self._timing.hello / self._rate
         self.hello_at += self.interval
         if self.hello_at <= now:
             self.hello_at = now + self.interval

@@ -186,21 +186,23 @@ class Sensing:
             text = f"refusing {intro.id!r} at {source}: {MAX_LINKS} links is the limit"
             self._journal.refuse("refused_links", text, now)
             return
-        if reply:
-            self._introduce(reply, source)
+        answer = self._introduce(reply, source) if reply else None
         if opens:
             if endpoint.link:
                 self._end(endpoint.link, "it began a new session", now)
             token = endpoint.spend_token(self._rng)
             link = Link(self.shared, source, endpoint.cost, token, intro, now)
+            link.accept = answer
             endpoint.link = self.links[source] = link
             self._callers.pop(source, None)
             self._journal.log("info", f"link to {link.id!r} at {source} is up", now)
             self._on_change(link, True, now)
 
-    def _introduce(self, reply: Reply, to: Address) -> None:
+    def _introduce(self, reply: Reply, to: Address) -> bytes:
         me = self._settings
-        self.shared.outgoing.append((wire.encode(*reply, me.id, self._boot, me.mode, me.score), to))
+        data = wire.encode(*reply, me.id, self._boot, me.mode, me.score)
+        self.shared.outgoing.append((data, to))
+        return data
 
     def _end(self, link: Link, why: str, now: float) -> None:
         del self.links[link.address]

@@ -61,3 +61,5 @@ class Settings:
     prefixes: tuple[bytes, ...] = ()
     """Each an address followed by one byte of prefix length."""
     timing: Timing = field(default_factory=Timing)
+    timers: str = "repair"
+    """How the hello interval is tuned around `timing.hello`: see timers.py."""

@@ -24,7 +24,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
     if settings.mode == "full":
         summaries[node.id] = Summary(settings.prefixes, settings.traffic, scores, None)
     else:
-        fields |= dict.fromkeys(("load", "betweenness", "bridging"))
+        fields |= dict.fromkeys(("load", "betweenness", "bridging", "stranded_load"))
     critical_nodes = [key for key, _ in node.criticals.reachable()]
     if scores.role == CRITICAL:
         critical_nodes.append(node.id)
@@ -35,6 +35,8 @@ def status(node: Node, now: float) -> dict[str, Any]:
         "mode": settings.mode,
         "score": settings.score,
         "traffic": settings.traffic,
+        "timers": settings.timers,
+        "hello_interval": node.schedule.interval,
         "keys": len(node.keys or ()),
         **fields,
         "critical_nodes": sorted(critical_nodes),
@@ -79,6 +81,7 @@ def _fields(scores: Scores) -> dict[str, Any]:
         "dance": scores.dance,
         "role": ROLES[scores.role],
         "critical_node": scores.critical_node,
+        "stranded_load": scores.stranded_load,
     }
 
 

@@ -20,6 +20,7 @@ class Scores(NamedTuple):
     dance: int
     role: int
     critical_node: str
+    stranded_load: float
 
 
 class Summary(NamedTuple):
@@ -55,7 +56,7 @@ def _scores(fields: object) -> Scores:
         scores = Scores(*fields[: len(Scores._fields)])
         if (
             is_count(scores.degree, MAX_LINKS)
-            and all(is_amount(value, MAX_SCORE) for value in scores[1:5])
+            and all(is_amount(value, MAX_SCORE) for value in (*scores[1:5], scores.stranded_load))
             and is_count(scores.dance)
             and is_count(scores.role, len(ROLES) - 1)
             and is_id(scores.critical_node)

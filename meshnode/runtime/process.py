@@ -20,6 +20,8 @@ def start(flags: dict[str, Any]) -> None:
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(config.log_level.upper())
     gc.freeze()  # the collector need never walk the imported modules again
+    gc.set_threshold(20_000)  # a burst of records makes many tuples and no cycles
+    gc.enable()
     uvloop.run(_serve(config))
 
 

@@ -53,7 +53,7 @@ class Script:
         if letter in "kK":
             return tuple(map(self.field, "cnn"))
         if letter == "s":
-            scores = self.pick((None, tuple(map(self.field, "cffffccn"))))
+            scores = self.pick((None, tuple(map(self.field, "cffffccnf"))))
             return wire.pack(((), self.field("f"), scores, self.pick((None, "x"))))
         return self.pick({"n": NAMES, "e": ("",), "f": AMOUNTS}.get(letter, NUMBERS))
 

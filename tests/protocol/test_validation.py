@@ -14,7 +14,7 @@ from meshnode.protocol.status import status
 from tests.protocol.rig import datagram_from, deliver, exact, settled
 from tests.reference.helpers import network
 
-SCORES = (1, 0.0, 0.0, 0.0, 1.0, 2, 0, "x")
+SCORES = (1, 0.0, 0.0, 0.0, 1.0, 2, 0, "x", 0.0)
 GOOD = [
     (records.ROUTE, "x", 0, UNIT, 1.0),
     (records.FLOW, "x", 1.0, 1.0),
