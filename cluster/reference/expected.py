@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import networkx as nx
-
 from cluster.errors import InputError
 from cluster.reference import brandes, dance, lbc, load
+from cluster.reference.blocks import block_trees
+from cluster.reference.cache import BlockCache
 from cluster.reference.paths import all_paths
+from cluster.reference.puzis import Centrality, by_blocks
 from cluster.topology.model import Topology
 
 FIELDS = (
@@ -83,8 +84,12 @@ def reference(
     mode: str = "full",
     score: str = "volume",
     traffic: Mapping[str, float] | None = None,
+    cache: BlockCache | None = None,
 ) -> Expected:
-    """Compute the answers. `traffic` is what a node sends to each other node, 1 if not listed."""
+    """Compute the answers. `traffic` is what a node sends to each other node, 1 if not listed.
+
+    With a `cache` the paths are found block by block, and unchanged blocks are taken from it.
+    """
     traffic = traffic or {}
     if mode not in MODES:
         raise InputError(f"unknown mode {mode!r}: choose {' or '.join(MODES)}")
@@ -102,7 +107,12 @@ def reference(
     _add_local_fields(expected)
     _add_components(expected)
     if mode == "full":
-        _add_paths(expected, topology)
+        if cache is None:
+            centrality = by_brandes(topology, expected.traffic, distances=True)
+        else:
+            centrality = by_blocks(topology.costs, expected.traffic, distances=True, cache=cache)
+        expected._distances = centrality.distances
+        add_path_fields(expected.nodes, centrality)
     return expected
 
 
@@ -126,26 +136,34 @@ def _add_local_fields(expected: Expected) -> None:
 
 
 def _add_components(expected: Expected) -> None:
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(expected.neighbours)
-    graph.add_edges_from((a, b) for a, near in expected.neighbours.items() for b in near if a < b)
-    for members in map(sorted, nx.connected_components(graph)):
+    for tree in block_trees(expected.neighbours):
+        members = sorted(tree.nodes)
         critical = [node for node in members if expected.nodes[node]["role"] == "critical"]
         expected.component.update(dict.fromkeys(members, Component(members, critical)))
         expected._position.update((node, place) for place, node in enumerate(members))
 
 
-def _add_paths(expected: Expected, topology: Topology) -> None:
-    loads = dict.fromkeys(expected.nodes, 0.0)
-    shares = dict.fromkeys(expected.nodes, 0.0)
+def by_brandes(
+    topology: Topology, traffic: Mapping[str, float], *, distances: bool = False
+) -> Centrality:
+    """Return what `by_blocks` does, by one search of the whole network for each destination."""
+    loads = dict.fromkeys(topology.costs, 0.0)
+    shares = dict.fromkeys(topology.costs, 0.0)
+    result = Centrality(shares, loads)
     for paths in all_paths(topology):
-        members = expected.component[paths.destination].nodes
-        expected._distances[paths.destination] = array("Q", [paths.distance[n] for n in members])
-        for node, amount in load.forwarded(paths, expected.traffic).items():
-            loads[node] += amount
+        if distances:
+            column = [paths.distance[node] for node in sorted(paths.distance)]
+            result.distances[paths.destination] = array("Q", column)
+        for node, amount in load.forwarded(paths, traffic).items():
+            loads[node] += amount / 2
         for node, share in brandes.dependencies(paths).items():
-            shares[node] += share
-    for node, values in expected.nodes.items():
-        values["load"] = loads[node] / 2
-        values["betweenness"] = shares[node] / 2
+            shares[node] += share / 2
+    return result
+
+
+def add_path_fields(nodes: Mapping[str, dict[str, Any]], centrality: Centrality) -> None:
+    """Fill in the three fields that local mode leaves null."""
+    for node, values in nodes.items():
+        values["load"] = centrality.load[node]
+        values["betweenness"] = centrality.betweenness[node]
         values["bridging"] = values["betweenness"] * values["bridging_coefficient"]

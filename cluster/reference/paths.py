@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import networkx as nx
-
 from cluster.topology.model import Topology
 
 
@@ -21,6 +19,8 @@ class PathsTo:
 
 def all_paths(topology: Topology) -> Iterator[PathsTo]:
     """Yield the paths to each node in turn, so that only one set is in memory."""
+    import networkx as nx  # slow to load, and most commands never need it
+
     # With every link turned round, a predecessor on the way out is a next hop on the way in.
     backward: nx.DiGraph[str] = nx.DiGraph()
     backward.add_nodes_from(topology.costs)

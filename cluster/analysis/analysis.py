@@ -1,0 +1,102 @@
+"""The fields of a whole network, without starting a node."""
+
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from cluster.analysis.finding import Finding
+from cluster.analysis.questions import find
+from cluster.errors import InputError
+from cluster.reference import BlockCache, reference
+from cluster.reference.expected import add_path_fields, by_brandes
+from cluster.reference.puzis import by_blocks
+from cluster.topology.model import Topology
+from meshnode.cost import UNIT
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+METHODS = ("blocks", "brandes")
+
+
+@dataclass
+class Analysis:
+    topology: Topology = field(repr=False)
+    """A copy of the network as it was analysed."""
+    nodes: dict[str, dict[str, Any]] = field(repr=False)
+    """Each node's ten fields, `eigenvector`, and the variants of betweenness asked for."""
+    critical_nodes: list[str]
+    _cache: BlockCache = field(repr=False, compare=False)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The answers to the operator's questions, worked out on first use."""
+        return find(self.topology, self.nodes)
+
+    @property
+    def blocks_computed(self) -> int:
+        """How many blocks of three or more nodes had to be solved."""
+        return self._cache.computed
+
+
+def analyze(
+    network: "Topology | nx.Graph[Any]",
+    *,
+    method: str = "blocks",
+    endpoints: bool = False,
+    relative: bool = False,
+    score: str = "volume",
+    cost: str | None = None,
+    previous: Analysis | None = None,
+) -> Analysis:
+    """Compute every field of a topology or a networkx graph.
+
+    `endpoints` adds the field `betweenness_endpoints`, and `relative` adds `betweenness_relative`,
+    which counts endpoints if both are set. `cost` is a graph's link attribute, or "hops". Blocks
+    that are as they were in `previous` are not solved again.
+    """
+    from cluster.analysis.eigenvector import eigenvector  # loads numpy
+
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}: choose {' or '.join(METHODS)}")
+    topology = _topology(network, cost)
+    expected = reference(topology, "local", score)
+    cache = copy(previous._cache) if previous and method == "blocks" else BlockCache()
+    if method == "blocks":
+        centrality = by_blocks(topology.costs, expected.traffic, cache=cache)
+    else:
+        centrality = by_brandes(topology, expected.traffic)
+    add_path_fields(expected.nodes, centrality)
+
+    for node, value in eigenvector(topology.costs).items():
+        values, others = expected.nodes[node], len(expected.component[node].nodes) - 1
+        values["eigenvector"] = value
+        # `most` is what the centre of a star has.
+        paths, most = values["betweenness"], others * (others - 1) / 2
+        if endpoints:
+            paths, most = paths + others, most + others
+            values["betweenness_endpoints"] = paths
+        if relative:
+            values["betweenness_relative"] = paths / most if most else 0.0
+    return Analysis(topology, expected.nodes, expected.critical_nodes, cache)
+
+
+def _topology(network: "Topology | nx.Graph[Any]", cost: str | None) -> Topology:
+    if not isinstance(network, Topology):
+        import networkx as nx
+
+        from cluster.topology.convert import from_networkx
+
+        if not isinstance(network, nx.Graph):
+            raise InputError(
+                f"cannot analyse a {type(network).__name__}: give a networkx graph, "
+                "or what load_topology returns for a file"
+            )
+        return from_networkx(network, cost=cost)
+    if cost not in (None, "hops"):
+        raise InputError(f"a Topology has its costs already: give cost={cost!r} to load_topology")
+    topology = network.copy()
+    if cost == "hops":
+        topology.costs = {node: dict.fromkeys(near, UNIT) for node, near in topology.costs.items()}
+    return topology

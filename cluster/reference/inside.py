@@ -1,0 +1,78 @@
+"""Shortest paths inside one block, whose nodes each stand for all that lies behind them."""
+
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+SMALL = 16
+"""Up to this many nodes, plain loops beat the fixed cost of array operations."""
+
+
+@dataclass
+class Problem:
+    """All that a block's values depend on. Nodes are numbered from 0."""
+
+    into: list[list[tuple[int, int]]]
+    """For each node, its neighbours and their costs of sending to it."""
+    weights: list[int]
+    """How many nodes enter the block at each node, itself included: the traffic weights."""
+    sends: list[float] | None
+    """The sum of those nodes' traffic. None if load is not wanted."""
+
+
+@dataclass
+class Solution:
+    """Sums over ordered pairs that enter and leave the block at other nodes."""
+
+    betweenness: list[float]
+    load: list[float]
+    distances: list[list[int]]
+    """`distances[b][a]` is from a to b. Empty unless asked for."""
+
+
+def solve(problem: Problem, keep_distances: bool = False) -> Solution:
+    if len(problem.into) > SMALL:
+        from cluster.reference.inside_arrays import solve_with_arrays
+
+        try:
+            return solve_with_arrays(problem, keep_distances)
+        except FloatingPointError:
+            pass  # more paths than a float can count; integers have no limit
+    return solve_with_loops(problem, keep_distances)
+
+
+def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
+    """Run Brandes's algorithm toward each destination, with each pair weighted."""
+    into, weights, sends = problem.into, problem.weights, problem.sends
+    count = len(into)
+    solution = Solution([0.0] * count, [0.0] * count, [])
+    for destination, receivers in enumerate(weights):
+        distance, sigma = [-1] * count, [0] * count
+        distance[destination], sigma[destination] = 0, 1
+        hops: dict[int, list[int]] = {}
+        order, queue = [], [(0, destination)]
+        while queue:
+            reached, node = heappop(queue)
+            if reached > distance[node]:
+                continue
+            order.append(node)
+            for near, cost in into[node]:
+                offer, known = reached + cost, distance[near]
+                if offer < known or known < 0:
+                    distance[near], sigma[near], hops[near] = offer, sigma[node], [node]
+                    heappush(queue, (offer, near))
+                elif offer == known:
+                    sigma[near] += sigma[node]
+                    hops[near].append(node)
+
+        delta, received = [0.0] * count, [0.0] * count
+        for node in order[:0:-1]:
+            for hop in hops[node]:
+                delta[hop] += sigma[hop] / sigma[node] * (weights[node] + delta[node])
+            solution.betweenness[node] += receivers * delta[node]
+            if sends is not None:
+                for hop in hops[node]:
+                    received[hop] += (sends[node] + received[node]) / len(hops[node])
+                solution.load[node] += receivers * received[node]
+        if keep_distances:
+            solution.distances.append(distance)
+    return solution

@@ -1,0 +1,119 @@
+"""Exact betweenness and load, block by block (Puzis et al., as given in Nguyen's thesis).
+
+Every path between two nodes crosses the same cut points, and between two of them it stays in one
+block. So a block is solved alone, each of its nodes weighted by all that lies behind it, and a cut
+point also carries the pairs that it separates. Neither step needs symmetric costs. Load divides in
+the same way, since inside a block the next hops toward a node are those toward the block's exit.
+"""
+
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cluster.reference.blocks import BlockTree, block_trees
+from cluster.reference.cache import BlockCache
+from cluster.reference.inside import Problem, solve
+
+Costs = Mapping[str, Mapping[str, int]]
+Tables = dict[int, tuple[list[str], list[list[int]]]]
+"""The nodes and distances of a tree's blocks, by position."""
+
+
+@dataclass
+class Centrality:
+    betweenness: dict[str, float] = field(default_factory=dict)
+    load: dict[str, float] = field(default_factory=dict)
+    distances: dict[str, Sequence[int]] = field(default_factory=dict)
+    """To each destination, from the nodes of its component in sorted order."""
+
+
+def by_blocks(
+    costs: Costs,
+    traffic: Mapping[str, float] | None = None,
+    *,
+    distances: bool = False,
+    cache: BlockCache | None = None,
+) -> Centrality:
+    """Return betweenness, load if there is `traffic`, and distances if asked."""
+    result = Centrality()
+    if cache is not None:
+        cache.begin()
+    for tree in block_trees(costs):
+        tables = _add_component(result, tree, costs, traffic, distances, cache)
+        if distances:
+            result.distances |= _join_distances(tree, costs, tables)
+    return result
+
+
+def _add_component(
+    result: Centrality,
+    tree: BlockTree,
+    costs: Costs,
+    traffic: Mapping[str, float] | None,
+    distances: bool,
+    cache: BlockCache | None,
+) -> Tables:
+    count = len(tree.nodes)
+    size, block_size = tree.sizes()
+    sent, block_sent = (size, block_size) if traffic is None else tree.hanging(traffic)
+    all_sent = sent[tree.nodes[0]]
+    # Each piece that a node's failure would leave sends through it to the other pieces. This is
+    # the piece toward the root; the loop adds those that the node heads.
+    shares = {node: float((count - below) * (below - 1)) for node, below in size.items()}
+    loads = {}
+    if traffic is not None:
+        loads = {node: (all_sent - sent[node]) * (below - 1.0) for node, below in size.items()}
+
+    tables: Tables = {}
+    for place, (head, members) in enumerate(tree.blocks):
+        beyond = count - 1 - block_size[place]
+        shares[head] += block_size[place] * beyond
+        if loads:
+            loads[head] += block_sent[place] * beyond
+        if len(members) == 1:
+            continue
+        nodes = sorted([head, *members])  # in one order whatever the root, for the cache's sake
+        index = {node: number for number, node in enumerate(nodes)}
+        problem = Problem(
+            [[(index[a], costs[a][b]) for a in _inside(costs[b], index)] for b in nodes],
+            [beyond + 1 if node == head else size[node] for node in nodes],
+            [float(all_sent - block_sent[place] if n == head else sent[n]) for n in nodes]
+            if loads
+            else None,
+        )
+        solution = (solve if cache is None else cache.solve)(problem, distances)
+        tables[place] = nodes, solution.distances
+        for node, share, load in zip(nodes, solution.betweenness, solution.load, strict=True):
+            shares[node] += share
+            if loads:
+                loads[node] += load
+    result.betweenness |= {node: share / 2 for node, share in shares.items()}
+    result.load |= {node: load / 2 for node, load in loads.items()}
+    return tables
+
+
+def _inside(near: Mapping[str, int], block: Mapping[str, int]) -> list[str]:
+    """Intersect from the smaller side, since a hub may be in thousands of blocks."""
+    few, many = (near, block) if len(near) < len(block) else (block, near)
+    return sorted([node for node in few if node in many])
+
+
+def _join_distances(tree: BlockTree, costs: Costs, tables: Tables) -> dict[str, Sequence[int]]:
+    """Grow the component's table a block at a time: the way in or out is through the head."""
+    import numpy as np
+
+    table = np.zeros((len(tree.nodes), len(tree.nodes)), np.uint64)
+    row = {tree.nodes[0]: 0}
+    for place, (head, members) in reversed(list(enumerate(tree.blocks))):
+        far = members[0]
+        bridge = [head, far], [[0, costs[far][head]], [costs[head][far], 0]]
+        nodes, distances = tables.get(place, bridge)
+        inner, gate = np.array(distances, np.uint64), nodes.index(head)
+        others = [number for number in range(len(nodes)) if number != gate]
+        old, new = slice(len(row)), slice(len(row), len(row) + len(others))
+        table[new, old] = inner[others, gate][:, None] + table[row[head], old]
+        table[old, new] = table[old, row[head]][:, None] + inner[gate, others]
+        table[new, new] = inner[np.ix_(others, others)]
+        row |= {nodes[number]: at for at, number in enumerate(others, len(row))}
+    order = np.array([row[node] for node in sorted(row)])
+    return {node: array("Q", table[at, order].tobytes()) for node, at in row.items()}
