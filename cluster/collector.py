@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from cluster.checks import SILENT, Mismatch, as_number, check, is_exact
-from cluster.reference import Expected, reference
+from cluster.reference import BlockCache, Expected, reference
 from cluster.topology.model import Topology
 
 __all__ = ["Mismatch", "Observer", "Progress", "Verdict", "collect"]
@@ -75,14 +75,16 @@ async def collect(
     hold: float = 1.0,
     sample: float | None = None,
     progress: Callable[[Progress], None] | None = None,
+    cache: BlockCache | None = None,
 ) -> Verdict:
     """Wait until all nodes have been exact together for `hold` seconds, or one dies, or time is up.
 
     `timeout` runs from when the reference is ready, and a hold that began in time may finish.
     With `sample`, unsettled nodes are fetched that often too, for a finer `Verdict.errors`.
+    With `cache`, the reference solves only the blocks that are not in it.
     """
     started = asyncio.get_running_loop().time()
-    expected = await asyncio.to_thread(reference, topology, mode, score, traffic)
+    expected = await asyncio.to_thread(reference, topology, mode, score, traffic, cache)
     return await _Collection(observer, expected, started, sample, progress).run(timeout, hold)
 
 

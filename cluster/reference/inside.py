@@ -35,8 +35,8 @@ def solve(problem: Problem, keep_distances: bool = False) -> Solution:
 
         try:
             return solve_with_arrays(problem, keep_distances)
-        except FloatingPointError:
-            pass  # more paths than a float can count; integers have no limit
+        except (FloatingPointError, OverflowError):
+            pass  # too many paths or too long for 64 bits; Python's integers have no limit
     return solve_with_loops(problem, keep_distances)
 
 

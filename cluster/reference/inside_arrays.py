@@ -16,9 +16,11 @@ BATCH = 400_000
 
 
 def solve_with_arrays(problem: Problem, keep_distances: bool) -> Solution:
-    """Raises FloatingPointError if a count of paths overflows."""
+    """Raises FloatingPointError if a count of paths overflows, OverflowError if a distance may."""
     links = _Links(problem)
     count = len(problem.into)
+    if int(links.cost.max()) * count >= 2**63:
+        raise OverflowError
     weights = np.array(problem.weights, float)
     betweenness, load = np.zeros(count), np.zeros(count)
     distances: list[list[int]] = []
