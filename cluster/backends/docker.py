@@ -22,7 +22,7 @@ from cluster.backends.control import ControlClient
 from cluster.backends.docker_engine import attempt, check_engine, check_native, docker
 from cluster.backends.docker_image import USER, ensure_image
 from cluster.backends.network import log_name, make_key, make_log_directory
-from cluster.backends.wiring import NEIGHBOURS_PER_LINK, _need_limit
+from cluster.backends.wiring import NEIGHBOURS_PER_LINK, need_limit
 from cluster.errors import ClusterError
 from cluster.export import containers
 from cluster.lab.faults import LinkFault
@@ -73,7 +73,7 @@ class DockerBackend(Backend):
         host.need_memory(count * (NODE_BYTES + destinations * DESTINATION_BYTES))
         host.need_open_files(count + SPARE_FILES)
         neighbours = self.topology.link_count * NEIGHBOURS_PER_LINK
-        _need_limit(Path("/proc"), "net.ipv6.neigh.default.gc_thresh3", neighbours, "neighbours")
+        need_limit(Path("/proc"), "net.ipv6.neigh.default.gc_thresh3", neighbours, "neighbours")
         # Here rather than in `start`, so that a build does not use up the time-out.
         self.record.made["image"] = ensure_image(os.environ.get("MESHCLUSTER_IMAGE"))
 

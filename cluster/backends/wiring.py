@@ -67,24 +67,24 @@ class Wiring:
         tool("ip")
         if not (proc / "sys/net/ipv6").exists():
             raise ClusterError("the netns backend needs IPv6; boot without ipv6.disable=1")
-        _need_limit(proc, "user.max_net_namespaces", len(self.topology.costs), "namespaces")
+        need_limit(proc, "user.max_net_namespaces", len(self.topology.costs), "namespaces")
         entries = NEIGHBOURS_PER_LINK * self.topology.link_count
         with suppress(OSError, ValueError, IndexError):  # add those in use
             entries += int(
                 (proc / "net/stat/ndisc_cache").read_text().split("\n")[1].split()[0], 16
             )
-        _need_limit(proc, "net.ipv6.neigh.default.gc_thresh3", entries, "neighbour entries")
+        need_limit(proc, "net.ipv6.neigh.default.gc_thresh3", entries, "neighbour entries")
 
     def build(self) -> None:
         nodes = self.topology.nodes
         _ip(f"netns add {self.namespace(node)}" for node in nodes)
-        self._in_each(nodes, _set_sysctls)
+        self.in_each(nodes, _set_sysctls)
         _ip(
             f"link add {self.interface(b)} netns {self.namespace(a)} type veth "
             f"peer name {self.interface(a)} netns {self.namespace(b)}"
             for a, b in self.topology.links()
         )
-        self._in_each(nodes, self._bring_up)
+        self.in_each(nodes, self._bring_up)
 
     def _bring_up(self, node: str) -> None:
         interfaces = ["lo", *map(self.interface, self.topology.costs[node])]
@@ -117,9 +117,9 @@ class Wiring:
             if fault != "down":
                 _ip([f"link set {interface} up"])
 
-        self._in_each([a, b], set_end)
+        self.in_each([a, b], set_end)
 
-    def _in_each(self, nodes: Sequence[str], work: Callable[[str], None]) -> None:
+    def in_each(self, nodes: Sequence[str], work: Callable[[str], None]) -> None:
         """Call `work` inside each node's namespace, on threads that end afterwards.
 
         That spares `ip -netns` its copy of the mount table, which grows with each namespace.
@@ -157,7 +157,7 @@ def tool(name: str) -> str:
     return path
 
 
-def _need_limit(proc: Path, name: str, count: int, what: str) -> None:
+def need_limit(proc: Path, name: str, count: int, what: str) -> None:
     try:
         limit = int((proc / "sys" / name.replace(".", "/")).read_text())
     except OSError:  # a container does not see its host's limits

@@ -47,8 +47,8 @@ class Installer:
         former = self._installed
         self._installed = {
             route.prefix: _as_asked(route.gateways, former.get(route.prefix, ()))
-            for route in kernel.read_routes(self._netlink, self._table, PROTOCOL)
-            if route.metric == METRIC
+            for route in kernel.read_routes(self._netlink, self._table)
+            if route.protocol == PROTOCOL and route.metric == METRIC
         }
         self._write({*self._installed, *self._origins})
 

@@ -37,19 +37,22 @@ class KernelRoute(NamedTuple):
     """Empty for a route that delivers nothing, such as `unreachable`."""
 
 
-def read_routes(netlink: Netlink, table: int, protocol: int | None = None) -> Iterator[KernelRoute]:
-    for body in netlink.dump(RTM_GETROUTE, bytes(RTMSG.size)):
-        family, length, source_length, _, _, made_by, _, kind, flags = RTMSG.unpack_from(body)
-        if family not in (socket.AF_INET, socket.AF_INET6) or protocol not in (None, made_by):
-            continue
-        found = attributes(body, RTMSG.size)
-        if source_length or flags & RTM_F_CLONED or _number(found, RTA_TABLE) != table:
-            continue
-        address = found.get(RTA_DST) or bytes(4 if family == socket.AF_INET else 16)
-        gateways = tuple(_gateways(found)) if kind == RTN_UNICAST else ()
-        yield KernelRoute(
-            address + bytes([length]), made_by, _number(found, RTA_PRIORITY), gateways
-        )
+def read_routes(netlink: Netlink, table: int) -> list[KernelRoute]:
+    routes = (parse_route(body, table) for body in netlink.dump(RTM_GETROUTE, bytes(RTMSG.size)))
+    return [route for route in routes if route]
+
+
+def parse_route(body: bytes, table: int) -> KernelRoute | None:
+    """Return None unless it is an IP route of this table that depends on the destination alone."""
+    family, length, source_length, _, _, protocol, _, kind, flags = RTMSG.unpack_from(body)
+    if family not in (socket.AF_INET, socket.AF_INET6) or source_length or flags & RTM_F_CLONED:
+        return None
+    found = attributes(body, RTMSG.size)
+    if _number(found, RTA_TABLE) != table:
+        return None
+    address = found.get(RTA_DST) or bytes(4 if family == socket.AF_INET else 16)
+    gateways = tuple(_gateways(found)) if kind == RTN_UNICAST else ()
+    return KernelRoute(address + bytes([length]), protocol, _number(found, RTA_PRIORITY), gateways)
 
 
 def route_body(prefix: bytes, table: int, gateways: tuple[Gateway, ...] = ()) -> bytes:

@@ -35,7 +35,7 @@ def attributes(data: bytes, offset: int) -> dict[int, bytes]:
     return found
 
 
-def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+def messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
     """Yield type, sequence number and body."""
     offset = 0
     while offset < len(data):
@@ -58,7 +58,7 @@ class Netlink:
         self.socket.send(HEADER.pack(HEADER.size + len(body), kind, REQUEST | DUMP, 0, 0) + body)
         bodies: list[bytes] = []
         while True:
-            for answer, _, content in _messages(self.socket.recv(1 << 16)):
+            for answer, _, content in messages(self.socket.recv(1 << 16)):
                 if answer == NLMSG_DONE:
                     return bodies
                 if answer == NLMSG_ERROR:
@@ -77,14 +77,14 @@ class Netlink:
                     )
                 )
             )
-            for data in self._waiting():
-                errors.update({position: _error(body) for _, position, body in _messages(data)})
+            for data in self.waiting():
+                errors.update({position: _error(body) for _, position, body in messages(data)})
         return errors
 
     def discard_events(self) -> None:
         """Listeners dump afresh on any event, so lost ones (ENOBUFS) do not matter either."""
         try:
-            for _ in self._waiting():
+            for _ in self.waiting():
                 pass
         except OSError:
             pass
@@ -92,7 +92,7 @@ class Netlink:
     def close(self) -> None:
         self.socket.close()
 
-    def _waiting(self) -> Iterator[bytes]:
+    def waiting(self) -> Iterator[bytes]:
         try:
             while True:
                 yield self.socket.recv(1 << 16, socket.MSG_DONTWAIT)

@@ -1,0 +1,1 @@
+"""meshnode, babeld and BIRD in turn on the same namespaces, scored from kernel routes."""

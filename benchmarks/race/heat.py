@@ -1,0 +1,195 @@
+"""One daemon's turn: cold start, idle, and each failure."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import mean
+
+import psutil
+
+from benchmarks.race.contenders import CONTENDERS
+from benchmarks.race.routes import RouteWatch
+from benchmarks.race.score import Score
+from cluster.backends.child import Child
+from cluster.backends.wiring import Wiring
+from cluster.errors import ClusterError
+from meshnode.client import ask
+
+PATIENCE = 120.0
+"""Seconds for a cold start, or to take a node back."""
+
+
+@dataclass
+class Plan:
+    victims: list[str]
+    idle: float
+    rest: float
+    cut_off: float
+
+
+@dataclass
+class Result:
+    cold_start: float = 0.0
+    idle_bytes: float = 0.0
+    idle_cpu: float = 0.0
+    resident: float = 0.0
+    pair_seconds: list[float] = field(default_factory=list)
+    repair_seconds: list[float | None] = field(default_factory=list)
+    """None: cut off."""
+    live_dropped: int | None = None
+
+
+class Heat:
+    def __init__(self, name: str, wiring: Wiring, folder: Path, say: Callable[[str], None]) -> None:
+        self.name, self.wiring, self.folder, self.say = name, wiring, folder, say
+        self.nodes = wiring.topology.nodes
+        self.children: dict[str, list[Child]] = {node: [] for node in self.nodes}
+
+    def run(self, plan: Plan) -> Result:
+        result, phase = Result(), random.Random(0)
+        with ExitStack() as stack:
+            stack.callback(self._stop)
+            self.watch = RouteWatch(self.wiring)
+            stack.callback(self.watch.close)
+            result.cold_start = self._start()
+            self.say(f"cold start {result.cold_start:.1f} s")
+            self._rest(plan.rest)
+            self._idle(plan.idle, result)
+            self.say(f"idle {result.idle_bytes:.0f} B/s and {result.idle_cpu:.3f}% CPU per node")
+            for victim in plan.victims:
+                self.watch.listen(phase.random())
+                self._fail(victim, plan, result)
+            if self.name.startswith("meshnode"):
+                lost = sum(self._counters(node)["neighbours_lost"] for node in self.nodes)
+                costs = self.wiring.topology.costs
+                result.live_dropped = lost - sum(len(costs[node]) for node in plan.victims)
+        return result
+
+    def _stem(self, node: str) -> Path:
+        return self.folder / f"{self.name}-{self.wiring.plan.numbers[node]}"
+
+    def _counters(self, node: str) -> dict[str, int]:
+        return ask(f"{self._stem(node)}.sock", {"command": "status"})["counters"]
+
+    def _start(self) -> float:
+        commands = {n: CONTENDERS[self.name](self.wiring, n, self._stem(n)) for n in self.nodes}
+
+        def launch(node: str) -> None:
+            os.setpriority(os.PRIO_PROCESS, 0, 0)  # of this thread, which the daemon inherits
+            for command in commands[node]:
+                log = self._stem(node).with_suffix(".log")
+                self.children[node].append(Child(command, os.environ, log))
+
+        began = time.monotonic()
+        score = Score(self.nodes, self.watch.next_hops, began)
+        self.wiring.in_each(self.nodes, launch)
+        self._must_deliver(score, "start")
+        return score.repaired_at - began
+
+    def _follow(self, score: Score, until: float) -> bool:
+        """Score until all pairs have been delivered for a second, or until then."""
+        while time.monotonic() < until:
+            self.watch.listen(min(0.25, until - time.monotonic()))
+            score.take(self.watch.changes)
+            self.watch.changes.clear()
+            if (
+                not score.broken
+                and self.watch.caught_up
+                and time.monotonic() > score.repaired_at + 1
+            ):
+                return True
+        self.watch.catch_up()
+        score.take(self.watch.changes)
+        self.watch.changes.clear()
+        return not score.broken
+
+    def _must_deliver(self, score: Score, what: str) -> None:
+        until = time.monotonic() + PATIENCE
+        while not self._follow(score, min(until, time.monotonic() + 5)):
+            for node, children in self.children.items():
+                if reason := next(filter(None, map(Child.died, children)), None):
+                    raise ClusterError(f"{self.name} died at node {node}: {reason}")
+            if time.monotonic() >= until:
+                raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
+
+    def _rest(self, seconds: float) -> None:
+        """Wait at least that long, and until routes and processors are quiet."""
+        began = time.monotonic()
+        self.watch.listen(seconds)
+        while time.monotonic() < began + PATIENCE:
+            cpu = self._cpu()
+            self.watch.listen(1)
+            if self._cpu() - cpu < 0.7 and time.monotonic() - self.watch.last_event > 1:
+                self.watch.catch_up()
+                self.watch.changes.clear()
+                if self.watch.agrees_with_kernels():
+                    return
+        raise ClusterError(f"{self.name} never came to rest, or notifications were missed")
+
+    def _pids(self) -> list[int]:
+        return [child.pid for children in self.children.values() for child in children]
+
+    def _cpu(self) -> float:
+        tasks = (task for pid in self._pids() for task in Path(f"/proc/{pid}/task").iterdir())
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+    def _bytes(self) -> int:
+        """Whole frames sent on all links, neighbour discovery included."""
+        return sum(
+            int(line.partition(":")[2].split()[8])
+            for children in self.children.values()
+            for line in Path(f"/proc/{children[0].pid}/net/dev").read_text().splitlines()
+            if line.lstrip().startswith("to")
+        )
+
+    def _idle(self, seconds: float, result: Result) -> None:
+        began, sent, cpu = time.monotonic(), self._bytes(), self._cpu()
+        self.watch.listen(seconds)
+        share = (time.monotonic() - began) * len(self.nodes)
+        result.idle_bytes = (self._bytes() - sent) / share
+        result.idle_cpu = 100 * (self._cpu() - cpu) / share
+        result.resident = mean(
+            sum(psutil.Process(child.pid).memory_info().rss for child in children) / 1e6
+            for children in self.children.values()
+        )
+
+    def _fail(self, victim: str, plan: Plan, result: Result) -> None:
+        self.watch.catch_up()
+        self.watch.changes.clear()
+        live = [node for node in self.nodes if node != victim]
+        self._signal(victim, signal.SIGSTOP)
+        began = time.monotonic()
+        score = Score(live, self.watch.next_hops, began)
+        broken = score.broken
+        repaired = self._follow(score, began + plan.cut_off)
+        result.pair_seconds.append(score.pair_seconds(time.monotonic()))
+        result.repair_seconds.append(score.repaired_at - began if repaired else None)
+        end = f"repaired in {result.repair_seconds[-1]:.2f} s" if repaired else "cut off"
+        self.say(f"node {victim}: {broken:.0f} pairs, {result.pair_seconds[-1]:.0f} pair-s, {end}")
+        self._signal(victim, signal.SIGCONT)
+        if victim != plan.victims[-1]:
+            score = Score(self.nodes, self.watch.next_hops, time.monotonic())
+            self._must_deliver(score, f"take node {victim} back")
+            self._rest(plan.rest)
+
+    def _signal(self, node: str, number: int) -> None:
+        for child in self.children[node]:
+            os.kill(child.pid, number)
+
+    def _stop(self) -> None:
+        everyone = [child for children in self.children.values() for child in children]
+        for child in everyone:
+            child.kill()
+        for child in everyone:
+            child.reap()
+        lines = "".join(f"route flush proto {name}\n" for name in ("babel", "bird", 109))
+        flush = ["ip", "-6", "-batch", "-"]
+        self.wiring.in_each(
+            self.nodes, lambda _: subprocess.run(flush, input=lines, text=True, check=True)
+        )
