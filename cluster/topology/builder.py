@@ -1,8 +1,9 @@
 """The one place that turns what a reader found into a normalised topology."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import PurePath
 
 from cluster.topology.model import Topology
@@ -13,17 +14,69 @@ from meshnode.names import check_id
 COST_NAMES = ("cost", "weight")
 _NOT_COSTS = {"id", "key"}
 """Numbers that only tell parallel links apart."""
+_QUALITIES = {"quality", "tq", "source_tq", "target_tq", "lq", "nlq"}
+_QUALITIES |= {"linkquality", "neighborlinkquality"}
+"""When chosen as the cost, these are inverted."""
 
 Where = int | str | JsonPath
 """A line, a place in words, or the path of a JSON value."""
 
 
+@dataclass(frozen=True)
+class Field:
+    """A link attribute that gives the cost."""
+
+    name: str
+    """In lower case."""
+    quality: bool = False
+    """More is better: the cost is 1/quality, and 0 is a dead link."""
+    scale: float = 1
+    """The value that stands for a cost of 1."""
+    broken: float | None = None
+    """The cost from which the link is dead. olsrd's word INFINITE always means that."""
+
+    def is_dead(self, value: object) -> bool:
+        if (found := number(value)) is None:
+            return False
+        if self.quality:
+            return found == 0
+        if self.broken is None:
+            return str(value).strip().casefold() == "infinite"
+        return found / self.scale >= self.broken
+
+    def parse(self, value: object) -> int:
+        """Return the cost in millionths, or raise ValueError with the cause."""
+        found = number(value)
+        if self.quality:
+            if found is None or not 0 < found < math.inf:
+                raise ValueError(f"{self.name} {str(value)[:40]!r} is not a quality of 0 or more")
+            return parse_cost(1 / found)
+        if self.scale != 1 and found is not None and found > 0:
+            return parse_cost(found / self.scale)
+        if isinstance(value, str) and found is None:
+            value = value[:40]
+        return parse_cost(value if isinstance(value, str | int | float) else repr(value)[:40])
+
+
+def number(value: object) -> float | None:
+    """Return the number that a value is or spells, olsrd's INFINITE included."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.inf if str(value).strip().casefold() == "infinite" else None
+
+
+_USUAL = tuple(map(Field, COST_NAMES))
+
+
 class Builder:
-    """Takes nodes and links in any order, as the file spells them."""
+    """Takes nodes and links as the file spells them. Only aliases must come before links."""
 
     def __init__(self, source: Source, cost: str | None = None) -> None:
         self.source = source
-        self._chosen = cost.casefold() if cost else None
+        self._chosen = cost.strip().casefold() if cost else None
         self.cost_names = (self._chosen,) if self._chosen else COST_NAMES
         self._costs: dict[str, dict[str, int]] = {}
         self._labels: dict[str, str] = {}
@@ -31,6 +84,28 @@ class Builder:
         self._notes = list(source.notes)
         self._counts: Counter[str] = Counter()
         self._unused: set[str] = set()
+        self._expected = set(_NOT_COSTS)
+        self._aliases: dict[str, str] = {}
+        self._resolved: set[str] = set()
+        self._dead: set[tuple[str, str]] = set()
+        self._skipped: Counter[str] = Counter()
+
+    @property
+    def empty(self) -> bool:
+        return not self._costs
+
+    def expect(self, *names: str) -> None:
+        """Name the numbers that the format defines and that are not costs, to spare a notice."""
+        self._expected.update(name.casefold() for name in names)
+
+    def skip(self, what: str) -> None:
+        """Count something that is not part of the network. `{s}` marks where its plural goes."""
+        self._skipped[what] += 1
+
+    def alias(self, address: object, node: object) -> None:
+        """Let links name a node by another address. A listed node's own id outranks it."""
+        if isinstance(address, str) and isinstance(node, str):
+            self._aliases.setdefault(address.strip(), node.strip())
 
     def note(self, text: str) -> None:
         """Add a clause to the notice."""
@@ -55,16 +130,35 @@ class Builder:
         attributes: Mapping[str, object],
         *,
         directed: bool = False,
+        own: Field | None = None,
+        back: Field | None = None,
     ) -> None:
-        """Add a link, whose cost is among `attributes`. If directed, it is that from a to b."""
-        a, b = self._id(a, where), self._id(b, where)
+        """Add a link, whose cost is among `attributes`. If directed, it is that from a to b.
+
+        `own` is the format's own field, used without `cost` or `weight`. `back` is that of the
+        way back, in a format whose entries hold both directions.
+        """
+        a, b = self._end(a, where), self._end(b, where)
         if a == b:
             self._counts["self-loops"] += 1
             return
-        cost = self._cost(attributes, where)
-        self._counts["repeated links"] += b in self._costs[a]
-        for start, end in ((a, b),) if directed else ((a, b), (b, a)):
-            self._costs[start][end] = min(cost, self._costs[start].get(end, cost))
+        given = {k.strip().casefold(): v for k, v in attributes.items() if v not in (None, "")}
+        ways = [(a, b, self._cost(given, own, where))]
+        if back or not directed:
+            ways.append((b, a, self._cost(given, back, where) if back else ways[0][2]))
+        repeated = False
+        for start, end, cost in ways:
+            if cost is None:
+                self._dead.add((start, end))
+            else:
+                repeated |= end in self._costs[start]
+                self._costs[start][end] = min(cost, self._costs[start].get(end, cost))
+        self._counts["repeated links"] += repeated
+        if any(cost is not None for _, _, cost in ways):
+            used = self._chosen in given or any(
+                field and field.name in given for field in (*_USUAL, own, back) if not self._chosen
+            )
+            self._counts["cost" if used else "no cost"] += 1
 
     def finish(self, *, lists_nodes: bool, costs_optional: bool = False) -> Topology:
         """Return the topology.
@@ -74,11 +168,17 @@ class Builder:
         """
         if not self._costs:
             raise self.source.error("it holds no nodes")
-        if self._chosen and self._counts["no cost"] and not self._counts["cost"]:
+        if self._chosen == "hops":
+            del self._counts["cost"]
+        elif self._chosen and self._counts["no cost"] and not self._counts["cost"]:
             known = ", ".join(map(repr, sorted(self._unused)[:10])) or "none"
             raise self.source.error(
                 f"no link has the attribute {self._chosen!r} (numeric attributes: {known})"
             )
+        dead = {(min(a, b), max(a, b)) for a, b in self._dead if b not in self._costs[a]}
+        for a, b in dead:
+            alive = b in self._costs[a] or a in self._costs[b]
+            self._counts["half dead" if alive else "dead"] += 1
         for a, neighbours in self._costs.items():
             for b, cost in neighbours.items():
                 self._costs[b].setdefault(a, cost)
@@ -86,8 +186,15 @@ class Builder:
             del self._counts["no cost"]
         if lists_nodes:
             self._counts["unlisted"] = len(self._costs) - len(self._listed)
-        name = PurePath(self.source.name.removesuffix(".gz")).stem
+        name = PurePath(self.source.name.removesuffix(".gz").removesuffix(".bz2")).stem
         return Topology(name, self._costs, self._labels, self._notices())
+
+    def _end(self, value: object, where: Where) -> str:
+        if isinstance(value, str) and (name := value.strip()) not in self._listed:
+            value = self._aliases.get(name, name)
+            if value != name:
+                self._resolved.add(name)
+        return self._id(value, where)
 
     def _id(self, value: object, where: Where) -> str:
         if value is None:
@@ -104,40 +211,53 @@ class Builder:
                 raise self.source.error(str(error), where) from None
         return node
 
-    def _cost(self, attributes: Mapping[str, object], where: Where) -> int:
+    def _cost(self, given: dict[str, object], own: Field | None, where: Where) -> int | None:
+        """Return the cost, or None for a dead link, which is dead whatever cost is chosen."""
+        field = next((f for f in (*_USUAL, own) if f and f.name in given), None)
+        if any(f and f.is_dead(given.get(f.name)) for f in (field, own)):
+            return None
         if self._chosen == "hops":
             return UNIT
-        given = {k.strip().casefold(): v for k, v in attributes.items() if v not in (None, "")}
-        used = next((name for name in self.cost_names if name in given), None)
-        for name in given.keys() - self._unused - _NOT_COSTS - {used}:
-            if not isinstance(other := given[name], bool):
-                with suppress(ValueError, OverflowError):
-                    float(other if isinstance(other, str | int | float) else "")
-                    self._unused.add(name)
-        self._counts["no cost" if used is None else "cost"] += 1
-        if used is None:
+        if self._chosen:
+            is_own = own and own.name == self._chosen
+            field = own if is_own else Field(self._chosen, self._chosen in _QUALITIES)
+        for name in given.keys() - self._unused - _NOT_COSTS:
+            if not (field and name == field.name) and number(given[name]) is not None:
+                self._unused.add(name)
+        if field is None or field.name not in given:
             return UNIT
-        value = given[used]
+        if field.is_dead(given[field.name]):
+            return None
+        if field is own:
+            self._expected.add(field.name)
+        self._counts["inverted"] += field.quality
         try:
-            return parse_cost(value if isinstance(value, str | int | float) else repr(value)[:40])
+            return field.parse(given[field.name])
         except ValueError as error:
             raise self.source.error(str(error), where) from None
 
     def _notices(self) -> list[str]:
         counts = self._counts
         clauses = self._notes + [
-            text.format(f"{count:,} {noun}{'' if count == 1 else 's'}")
+            text.format(f"{count:,} {noun}".format(s="" if count == 1 else "s"))
             for count, noun, text in (
-                (counts["repeated links"], "repeated link", "merged {} (kept the cheapest)"),
-                (counts["repeated nodes"], "repeated node", "merged {}"),
-                (counts["self-loops"], "self-loop", "dropped {}"),
-                (counts["unlisted"], "node", "added {} named only by links"),
-                (counts["cost"] and counts["no cost"], "link", "gave cost 1 to {} without one"),
+                (len(self._resolved), "secondary id{s}", "resolved {}"),
+                (counts["repeated links"], "repeated link{s}", "merged {} (kept the cheapest)"),
+                (counts["repeated nodes"], "repeated node{s}", "merged {}"),
+                (counts["self-loops"], "self-loop{s}", "dropped {}"),
+                (counts["dead"], "dead link{s}", "dropped {}"),
+                (counts["half dead"], "link{s}", "kept {} dead one way only"),
+                *((count, what, "dropped {}") for what, count in self._skipped.items()),
+                (counts["unlisted"], "node{s}", "added {} named only by links"),
+                (counts["cost"] and counts["no cost"], "link{s}", "gave cost 1 to {} without one"),
             )
             if count
         ]
-        if self._unused and not self._chosen:
-            names = ", ".join(repr(name[:40]) for name in sorted(self._unused)[:5])
-            more = f" and {len(self._unused) - 5} more" if len(self._unused) > 5 else ""
+        if counts["inverted"]:
+            clauses.append("took 1/quality as the cost")
+        unused = sorted(self._unused - self._expected)
+        if unused and not self._chosen:
+            names = ", ".join(repr(name[:40]) for name in unused[:5])
+            more = f" and {len(unused) - 5} more" if len(unused) > 5 else ""
             clauses.append(f"did not use the numbers in {names}{more} as costs")
         return ["; ".join(clauses)] if clauses else []

@@ -13,10 +13,15 @@ def load_topology(
 ) -> Topology:
     """Read a file (`-` is standard input) or run a generator such as `grid:8x8`.
 
-    `cost` names the link attribute that holds the costs, or is `hops` to ignore them.
+    `topohub:NAME` is a network of the topohub package. `cost` names the link attribute that holds
+    the costs, or is `hops` to ignore them. `format` overrides the detection of a file's format.
     Raises `InputError`.
     """
     # Imported here, so that code that needs only the graph type loads no parser.
+    if source.lower().startswith("topohub:") and not os.path.exists(source):
+        from cluster.topology.topohub import load_topohub
+
+        return load_topohub(source, cost)
     if _GENERATOR.fullmatch(source) and not os.path.exists(source):
         from cluster.topology.generators import generate
 
@@ -25,4 +30,4 @@ def load_topology(
     from cluster.topology.readers import read
     from cluster.topology.source import open_source
 
-    return read(open_source(source), cost)
+    return read(open_source(source), cost, format)

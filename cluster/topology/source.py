@@ -1,5 +1,6 @@
 """The one place that reads bytes, unpacks them and decodes them."""
 
+import bz2
 import codecs
 import gzip
 import io
@@ -7,6 +8,7 @@ import json
 import re
 import sys
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +20,8 @@ MAX_BYTES = 64 * 2**20
 """Before and after unpacking. 50,000 nodes of GraphML take about a third of this."""
 
 MAX_DEPTH = 64
-"""Of XML elements and JSON values. Real files stay under 10."""
+"""Of elements, values and subgraphs. Real files stay under 10."""
+TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 JsonPath = tuple[str | int, ...]
 
@@ -50,12 +53,30 @@ class Source:
             where = self._line_of(where)
         return InputError(f"{self.name}{f', line {where}' if where else ''}: {cause}")
 
+    def error_at(self, cause: str, position: int) -> InputError:
+        """Return an error at the line of an offset into the text."""
+        return self.error(cause, self.text.count("\n", 0, position) + 1)
+
+    def objects(
+        self, parent: Any, path: JsonPath, key: str, *, optional: bool = False
+    ) -> Iterator[tuple[JsonPath, dict[str, Any]]]:
+        """Yield the path and value of each object in the list `parent[key]`."""
+        entries = parent.get(key) if isinstance(parent, dict) else None
+        if entries is None and optional:
+            return
+        if not isinstance(entries, list):
+            raise self.error(f"{key!r} must be present, and a list", path)
+        for index, entry in enumerate(entries):
+            if not isinstance(entry, dict):
+                raise self.error(f"each entry of {key!r} must be an object", (*path, key, index))
+            yield (*path, key, index), entry
+
     @cached_property
     def json(self) -> Any:
         """The parsed document, or None if the text does not start like JSON."""
         if not _JSON_START.match(self.text):
             return None
-        too_deep = self.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
+        too_deep = self.error(TOO_DEEP)
         try:
             document = json.loads(self.text)
         except json.JSONDecodeError as error:
@@ -119,6 +140,11 @@ def open_source(path: str) -> Source:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise source.error(f"damaged gzip data: {error}") from None
+    elif re.match(rb"BZh[1-9]1AY&SY", data) and len(data) <= MAX_BYTES:  # as CAIDA publishes
+        try:
+            data = bz2.BZ2File(io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError) as error:
+            raise source.error(f"damaged bzip2 data: {error}") from None
     if len(data) > MAX_BYTES:
         raise source.error(f"larger than the limit of {MAX_BYTES // 2**20} MiB")
     text = _decode(data, source).lstrip("\ufeff").rstrip("\x1a")
@@ -134,9 +160,14 @@ def _decode(data: bytes, source: Source) -> str:
         return data.decode(encoding or "utf-8")
     except LookupError:
         raise source.error(f"unknown encoding {encoding!r}; save it as UTF-8") from None
-    except UnicodeError:
-        if encoding:
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        if encoding and encoding != "utf-8":
             raise source.error(f"not valid {encoding} text; save it as UTF-8") from None
+        # Another code page hardly ever forms valid UTF-8, so any of that marks a damaged file.
+        if encoding or (b"\0" not in data and not data.decode("utf-8", "ignore").isascii()):
+            cause = f"byte 0x{data[start]:02X} is not UTF-8; retype it, or save the file as UTF-8"
+            raise source.error(cause, data.count(b"\n", 0, start) + 1) from None
     if re.search(rb"[\x80-\xff]{4}", data) and b"\0" not in data:
         # Western names have an accent here and there. Whole words of them are another script.
         raise source.error("not UTF-8, and its code page is unclear; save it as UTF-8")

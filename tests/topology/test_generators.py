@@ -44,7 +44,15 @@ def test_erdos_renyi_has_the_mean_degree_at_scale():
     assert 2 * topology.link_count / 50_000 == pytest.approx(4.5, abs=0.05)
 
 
-@pytest.mark.parametrize("spec", ["ba:50", "er:50"])
+@pytest.mark.parametrize(("n", "core"), [(100, 12), (1000, 38)])
+def test_a_community_is_one_small_block_and_trees(n, core):
+    network = graph(f"community:{n}")
+    assert nx.is_connected(network)
+    assert (len(network), network.number_of_edges()) == (n, 1.2 * n)
+    assert sorted(map(len, nx.biconnected_components(network))) == [2] * (n - core) + [core]
+
+
+@pytest.mark.parametrize("spec", ["ba:50", "er:50", "community:50"])
 def test_the_seed_decides(spec):
     first = load_topology(spec, seed=1).costs
     assert first == load_topology(spec, seed=1).costs == load_topology(f"{spec},seed=1").costs
@@ -58,6 +66,7 @@ def test_the_seed_decides(spec):
         ("grid:8", "as in grid:8x8"),
         ("line:0", "above 0"),
         ("ring:2", "at least 3"),
+        ("community:9,ratio=0.5", "at least 1"),
         ("ba:2", "more than m=2"),
         ("ba:9,m=1.5", "whole number"),
         ("ba:9,k=1", "takes m, seed"),

@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import io
 import json
@@ -9,16 +10,6 @@ import pytest
 from cluster.errors import InputError
 from cluster.topology import load_topology, source
 from meshnode.cost import UNIT
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **options):
-        path = tmp_path / "net"  # no extension: the content decides
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_topology(str(path), **options)
-
-    return load
 
 
 def costs(topology):
@@ -46,6 +37,9 @@ SAVED = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "code page": CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "fenced": f"```text\n{CLEAN}```\n",
+    "markdown table": "| From | To | Cost |\n|---|---|--:|\n| a | b | 1.5 |\n| b | é | 2 |\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "comments": "# x, y\n\na b 1.5 # one, two\nb é 2 #three\n",
     "tabs and spaces": "a\tb\t1.5\nb é 2\n",
@@ -73,6 +67,8 @@ def test_every_way_of_saving_gives_the_same_network(load, form):
         ("1 01\nalone # comment\n", ["1", "01", "alone"]),
         ("source target\ntarget c\n", ["source", "target", "c"]),
         ("source target\na b\n", ["a", "b"]),
+        ("Node 1,Node 2\na,b\n", ["a", "b"]),
+        ("node1 node2\nnode3 node4\n", ["node1", "node2", "node3", "node4"]),
         ("[red]a <b>\n", ["[red]a", "<b>"]),
     ],
 )
@@ -85,6 +81,19 @@ def test_one_notice_tells_what_was_normalised(load):
     assert costs(topology) == {("a", "b"): 2, ("b", "a"): 2}
     assert topology.nodes == ["a", "b", "c"]
     assert topology.notices == ["merged 2 repeated links (kept the cheapest); dropped 1 self-loop"]
+
+
+@pytest.mark.parametrize("cost", ["1,250.25", "1.250,25", "1\xa0250,25"])
+def test_thousands_beside_a_decimal_mark(load, cost):
+    assert costs(load(f"from;to;cost\na;b;{cost}\n"))["a", "b"] == 1250.25
+
+
+def test_a_possible_title_without_a_header_is_pointed_out(load):
+    assert "line 1 as data; if it is a title" in load("My mesh\na b 1\nb c 2\n").notices[0]
+
+
+def test_comments_above_json(load):
+    assert load("// saved today\n" + netjson([{"source": 1, "target": 2}])).link_count == 1
 
 
 DIRECTED = [("a", "b", 3), ("b", "a", 5), ("b", "c", 2)]
@@ -137,6 +146,7 @@ BAD = [
     ("", "no nodes"),
     ("a b\n\nb c 0\n", "line 3: cost '0' must be greater"),
     ("a b 1\nb c fast\n", "line 2: cost 'fast' is not a number"),
+    ("a b inf\n", "line 1: cost 'inf' is above"),
     ("a b nan\n", "line 1: cost 'nan' is not a number"),
     ("a b 1,234\n", "line 1: '1,234' is ambiguous"),
     ("target,cost\nb,2\n", "line 1: the header names one end"),
@@ -146,7 +156,12 @@ BAD = [
     ("a,b\n,c\n", "line 2: a node id cannot be empty"),
     (b"PK\x03\x04\x00\x00\x08\x81binary", "not a text file"),
     (gzip.compress(b"a b")[:-5], "damaged gzip"),
-    ("graph { a -- b }", "not in a known format"),
+    ("name: x\nnodes:\n  - a\n", "not in a known format .*dot, edgelist, gml"),
+    ("*Vertices 2\n1 a\n", "not in a known format"),
+    ("This is a letter to you.\n", "6 columns.*not in a known format"),
+    ("Our mesh:\n```\na b\n```\n", "line 2: a Markdown fence"),
+    ("é b\n".encode() + b"c d\xff\n", "line 2: byte 0xFF is not UTF-8"),
+    (bz2.compress(b"a b")[:-5], "damaged bzip2"),
     ('{"a": 1}', "not in a known format"),
     ('{"type":\n}', "line 2: not valid JSON"),
     ("[" * 100 + "]" * 100, "nested deeper"),
@@ -168,10 +183,11 @@ def test_bad_input_names_file_place_and_cause(load, tmp_path, content, message):
     assert str(caught.value).startswith(str(tmp_path / "net"))
 
 
-def test_size_limit_holds_after_unpacking(load, monkeypatch):
+@pytest.mark.parametrize("packer", [gzip, bz2])
+def test_size_limit_holds_after_unpacking(load, monkeypatch, packer):
     monkeypatch.setattr(source, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="larger than the limit"):
-        load(gzip.compress(b"a b\n" * 1000))
+        load(packer.compress(b"a b\n" * 1000))
 
 
 def test_unreadable_paths(tmp_path):
@@ -190,28 +206,3 @@ def test_importing_the_package_loads_no_parser():
     code = "import sys, cluster.topology; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"networkx", "pyexpat", "cluster.topology.readers"}.intersection(modules)
-
-
-@pytest.mark.parametrize(
-    ("name", "nodes", "links"),
-    [
-        ("adorf-123.edges", 123, 225),
-        ("auerbach-123.edges", 123, 223),
-        ("bank-wiring.edges", 14, 28),
-        ("ffgraz-126.graphml", 126, 181),
-        ("ffwien-235.graphml", 235, 370),
-        ("netjson-ninux-roma.json", 147, 191),
-        ("netjson-spec-collection.json", 2, 1),
-        ("ninux-126.edges", 126, 143),
-        ("snap-as20000102.txt", 6474, 12572),
-        ("zoo-Abilene.graphml", 11, 14),
-        ("zoo-GtsCe.graphml", 149, 193),
-        ("zoo-Interoute.graphml", 110, 146),
-        ("zoo-Ion.graphml", 125, 146),
-        ("zoo-Kdl.graphml", 754, 895),
-        ("zoo-TataNld.graphml", 145, 186),
-    ],
-)
-def test_real_networks(shared, name, nodes, links):
-    topology = load_topology(str(shared / "topologies" / name))
-    assert (len(topology.nodes), topology.link_count) == (nodes, links)

@@ -5,11 +5,12 @@ import csv
 import re
 from collections.abc import Iterator
 
+from cluster.errors import InputError
 from cluster.topology.builder import Builder
 from cluster.topology.model import Topology
 from cluster.topology.source import Source
 
-NAME = "edge list"
+NAME = "edgelist"
 
 _SAMPLE = 200
 """Lines that decide the separator."""
@@ -19,9 +20,13 @@ _TITLE_ROWS = 5
 _STARTS = {"source", "src", "from", "fromnodeid"}
 _ENDS = {"target", "dst", "dest", "destination", "to", "tonodeid"}
 
-_OTHER_FORMAT = re.compile(  # XML; DOT; GML
-    r'\s*<[?!]|\s*<\w+(\s+[\w:]+=|>\s*<)|\s*(strict\s+)?(di)?graph(\s+("[^"\n]*"|\w+))?\s*[{\[]'
+_OTHER_FORMAT = re.compile(  # XML; Pajek; Matrix Market; YAML
+    r"\s*+(<[?!]|<\w+(\s+[\w:]+=|>\s*<)|(?i:\*vertices|\*network|%%MatrixMarket)"
+    r"|(---\n)?([\w-]+: [^\n]*+\n++)*+[\w-]+:\n++[ -])"
 )
+_FENCE = re.compile(r"^ *(```|~~~)", re.MULTILINE)
+_RULE = re.compile(r"[-=+|:\s]*+")
+"""The line under the header of a table in Markdown or a database's output."""
 _DIRECTED = re.compile(r"^[#%] *directed( graph\b.*)?[ \t,;]*$", re.IGNORECASE | re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r'"[^"]*"|(\s#)')
@@ -30,9 +35,15 @@ _SPACED_COMMENT = re.compile(r'"[^"]*"|(\s#(?:\s|$))')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _DICTIONARY = re.compile(r"""\s(\{(?:['"].*)?\})$""")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"\d{1,3}(?:([,.' \xa0\u202f])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
+"""With both a thousands mark and a decimal mark, it is clear which is which."""
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
+
+
+class ShapeError(InputError):
+    """A line is not shaped like a link, so the file may be something else altogether."""
 
 
 def detect(source: Source) -> bool:
@@ -40,6 +51,9 @@ def detect(source: Source) -> bool:
 
 
 def read(source: Source, builder: Builder) -> Topology:
+    if fence := _FENCE.search(source.text):
+        cause = "a Markdown fence amid other text; keep only the lines of the network"
+        raise source.error_at(cause, fence.start())
     lines = list(_lines(source.text))
     if lines and re.fullmatch(r"sep=[\t;,|]", lines[0][1]):  # Excel's hint
         del lines[0]
@@ -49,6 +63,8 @@ def read(source: Source, builder: Builder) -> Topology:
     if len(filled) <= max(filled, default=-1):  # a spreadsheet's empty columns
         rows = [(n, [c for i, c in enumerate(cells) if i in filled]) for n, cells in rows]
     header, rows = _take_header(rows, builder)
+    if not header and _may_be_title(rows):
+        builder.note(f"read line {rows[0][0]} as data; if it is a title, start it with #")
     first, second = _end_columns(header) or (0, 1)
     directed = bool(_DIRECTED.search(source.text))
     for number, cells in rows:
@@ -62,7 +78,8 @@ def read(source: Source, builder: Builder) -> Topology:
                 else "a link is 'node node [cost]'; quote names that hold spaces, "
                 "or name the columns in a header such as 'source target cost note'"
             )
-            raise source.error(cause, number)
+            error = source.error(cause, number)
+            raise error if header else ShapeError(error)
         if not header and cells[-1].startswith("{") and len(cells) == 3:
             attributes = _dictionary(source, number, cells[2])
         else:
@@ -86,6 +103,8 @@ def read(source: Source, builder: Builder) -> Topology:
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     """Yield the numbered lines that are neither blank nor comments."""
     for number, line in enumerate(text.split("\n"), 1):
+        if "---" in line and _RULE.fullmatch(line):
+            continue
         if line.strip() and not line.lstrip().startswith(("#", "%", '"# ')):
             yield number, line
 
@@ -122,7 +141,7 @@ def _split(source: Source, number: int, line: str, separator: str | None) -> lis
             csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True, strict=True)
         )
     except csv.Error as error:
-        raise source.error(f"cannot split the line: {error}", number) from None
+        raise ShapeError(source.error(f"cannot split the line: {error}", number)) from None
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
@@ -134,6 +153,23 @@ def _end_columns(cells: list[str]) -> tuple[int, int] | None:
     starts = [column for column, name in enumerate(names) if name in _STARTS]
     ends = [column for column, name in enumerate(names) if name in _ENDS]
     return (starts[0], ends[0]) if starts and ends else None
+
+
+def _may_be_title(rows: list[Row]) -> bool:
+    """Without a header, a title looks like a lone node or link: short, and never named again."""
+    return len(rows) > 2 and all(
+        len(cells) > len(rows[0][1]) and set(cells).isdisjoint(rows[0][1]) for _, cells in rows[1:]
+    )
+
+
+def _numbered_ends(cells: list[str], rest: list[Row]) -> bool:
+    """Tell the header `node1,node2` from a link between nodes that are named like that."""
+    names = [re.sub(r"[\s_-]", "", cell.casefold()) for cell in cells[:2]]
+    return (
+        names in (["node1", "node2"], ["nodea", "nodeb"])
+        and bool(rest)
+        and not any(cell.casefold().startswith("node") for _, row in rest for cell in row[:2])
+    )
 
 
 def _take_header(rows: list[Row], builder: Builder) -> tuple[list[str], list[Row]]:
@@ -150,7 +186,7 @@ def _take_header(rows: list[Row], builder: Builder) -> tuple[list[str], list[Row
             raise builder.source.error(cause, rows[index][0])
         names_cost = any(cell.casefold() in builder.cost_names for cell in cells[2:])
         rest = rows[index + 1 :]
-        if not names_cost:
+        if not names_cost and not _numbered_ends(cells, rest):
             ends = _end_columns(cells)
             if not ends:
                 continue
@@ -164,6 +200,8 @@ def _take_header(rows: list[Row], builder: Builder) -> tuple[list[str], list[Row
 
 
 def _decimal_point(cell: str) -> str:
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
     return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
 
 

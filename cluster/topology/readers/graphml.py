@@ -6,9 +6,9 @@ from xml.parsers import expat
 
 from cluster.topology.builder import Builder
 from cluster.topology.model import Topology
-from cluster.topology.source import MAX_DEPTH, Source
+from cluster.topology.source import MAX_DEPTH, TOO_DEEP, Source
 
-NAME = "GraphML"
+NAME = "graphml"
 
 _START = re.compile(r"\s*<")
 _ROOT = re.compile(r"<(\w+:)?graphml[\s>/]")
@@ -72,8 +72,7 @@ class _Parser:
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         if len(self.open) > MAX_DEPTH:
-            cause = f"nested deeper than the limit of {MAX_DEPTH} levels"
-            raise self.source.error(cause, self.line)
+            raise self.source.error(TOO_DEEP, self.line)
         tag = name.rpartition(":")[2]
         self.graphs += tag == "graph" and self.open[-1].tag == "graphml"
         self.open.append(_Element(tag, attributes, self.line))
@@ -90,16 +89,19 @@ class _Parser:
         elif element.tag in ("data", "default"):
             key = attribute("key", element.tag)
             parent.data[self.names.get(key, key)] = "".join(element.text).strip()
-        elif element.tag == "NodeLabel":  # yEd keeps the label inside its drawing data
-            if node := next((e for e in reversed(self.open) if e.tag == "node"), None):
-                node.data.setdefault("label", "".join(element.text))
+        elif element.tag in ("NodeLabel", "EdgeLabel", "Label.Text"):  # yEd's drawing data
+            owner = next((e for e in reversed(self.open) if e.tag in ("node", "edge")), None)
+            if owner and (text := "".join(element.text).strip()):
+                owner.data.setdefault("label", text)
         elif parent.tag == "graph" and self.graphs <= 1:
             self.add(element, parent)
 
     def add(self, element: _Element, graph: _Element) -> None:
         attribute = element.attributes.get
         data = self.defaults.get(element.tag, {}) | element.data
-        if element.tag == "node":
+        if element.tag == "node" and attribute("yfiles.foldertype"):
+            self.builder.skip("group frame{s}")
+        elif element.tag == "node":
             data = {name.casefold(): value for name, value in data.items()}
             self.builder.node(attribute("id"), element.line, data.get("label") or data.get("name"))
         elif element.tag == "edge":

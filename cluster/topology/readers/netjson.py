@@ -1,13 +1,14 @@
 """NetJSON: a NetworkGraph, or the first one of a NetworkCollection."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
 
-from cluster.topology.builder import Builder
+from cluster.topology.builder import Builder, Field
 from cluster.topology.model import Topology
 from cluster.topology.source import JsonPath, Source
 
-NAME = "NetJSON"
+NAME = "netjson"
+
+_COST = Field("cost", broken=math.inf)
 
 
 def detect(source: Source) -> bool:
@@ -18,7 +19,7 @@ def read(source: Source, builder: Builder) -> Topology:
     graph = source.json
     path: JsonPath = ()
     if _type(graph) == "NetworkCollection":
-        members = _objects(source, graph, path, "collection")
+        members = source.objects(graph, path, "collection")
         graphs = [(where, member) for where, member in members if _type(member) == "NetworkGraph"]
         if not graphs:
             raise source.error("the collection holds no NetworkGraph")
@@ -26,35 +27,34 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.note(f"read the first of {len(graphs)} graphs")
         path, graph = graphs[0]
 
-    ids: dict[str, str] = {}
-    aliases: dict[str, str] = {}
-    for where, entry in _objects(source, graph, path, "nodes"):
-        node = builder.node(entry.get("id"), where, entry.get("label"))
-        ids[node] = node
+    # OLSRv2 lists the subnets that routers announce among the nodes.
+    olsrv2 = isinstance(graph, dict) and str(graph.get("protocol")).lower() == "olsrv2"
+    if olsrv2:
+        builder.expect("in_cost", "hopcount", "cost_text", "in_text")
+    subnets = set()
+    for where, entry in source.objects(graph, path, "nodes"):
+        if olsrv2 and _type(entry.get("properties")) in ("lan", "attached"):
+            subnets.add(str(entry.get("id")))
+            continue
+        properties = entry.get("properties")
+        name = properties.get("hostname") if isinstance(properties, dict) else None
+        node = builder.node(entry.get("id"), where, entry.get("label") or name)
         if isinstance(addresses := entry.get("local_addresses"), list):
-            aliases.update((address, node) for address in addresses if isinstance(address, str))
-    aliases |= ids  # a node's own id outranks another's address
+            for address in addresses:
+                builder.alias(address, node)
 
-    for where, entry in _objects(source, graph, path, "links"):
+    for where, entry in source.objects(graph, path, "links"):
         attributes = dict(entry)
-        ends = attributes.pop("source", None), attributes.pop("target", None)
-        a, b = (aliases.get(end, end) if isinstance(end, str) else end for end in ends)
-        if isinstance(properties := attributes.pop("properties", None), dict):
+        a, b = attributes.pop("source", None), attributes.pop("target", None)
+        properties = attributes.pop("properties", None)
+        if olsrv2 and (str(b) in subnets or _type(properties) in ("lan", "attached")):
+            builder.skip("link{s} to subnets")
+            continue
+        if isinstance(properties, dict):
             attributes = properties | attributes
-        builder.link(a, b, where, attributes, directed=True)
+        builder.link(a, b, where, attributes, directed=True, own=_COST)
     return builder.finish(lists_nodes=True)
 
 
 def _type(value: object) -> object:
     return value.get("type") if isinstance(value, dict) else None
-
-
-def _objects(
-    source: Source, parent: dict[str, Any], path: JsonPath, key: str
-) -> Iterator[tuple[JsonPath, dict[str, Any]]]:
-    if not isinstance(parent.get(key), list):
-        raise source.error(f"{key!r} must be present, and a list", path)
-    for index, entry in enumerate(parent[key]):
-        if not isinstance(entry, dict):
-            raise source.error(f"each entry of {key!r} must be an object", (*path, key, index))
-        yield (*path, key, index), entry

@@ -1,0 +1,68 @@
+"""DOT, with the conventions of olsrd's dot_draw plugin and of batadv-vis."""
+
+import math
+import re
+
+from cluster.topology.builder import Builder, Field, number
+from cluster.topology.model import Topology
+from cluster.topology.readers.dot_syntax import Graph, parse
+from cluster.topology.source import Source
+
+NAME = "dot"
+
+_GAP = r"(?:\s++|//.*+|\#.*+|/\*(?s:.*?)\*/)*+"
+_START = re.compile(
+    rf'{_GAP}(strict\s+)?(di)?graph\b{_GAP}("(\\.|[^"\\])*+"|[\w.-]++)?{_GAP}\{{',
+    re.IGNORECASE,
+)
+_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*(:[\da-fA-F]*){2,7}")
+_ANNOUNCED = {"HNA": "link{s} to subnets", "TT": "client{s}"}
+_DRAWING = ("penwidth", "fontsize", "arrowsize", "len", "minlen", "labeldistance", "labelangle")
+
+
+def detect(source: Source) -> bool:
+    return bool(_START.match(source.text))
+
+
+def read(source: Source, builder: Builder) -> Topology:
+    graph = parse(source)
+    if graph.followed:
+        builder.note("read the first of several graphs")
+    dump = _is_routing_dump(graph)
+    links, hidden = [], set()
+    for edge in graph.edges:
+        if dump and (what := _ANNOUNCED.get(edge.attributes.get("label", ""))):
+            builder.skip(what)
+            hidden.add(edge.head)
+        else:
+            links.append(edge)
+    hidden -= {edge.tail for edge in graph.edges} | {edge.head for edge in links}
+    for name, members in graph.subgraphs.items():
+        # batadv-vis draws a router as a cluster, with a double outline on its other interfaces.
+        if _ADDRESS.fullmatch(primary := name.removeprefix("cluster_")) and primary in members:
+            hidden.discard(primary)
+            for member in members:
+                if member != primary and graph.nodes[member][1].get("peripheries") == "2":
+                    builder.alias(member, primary)
+                    hidden.add(member)
+
+    for node, (line, attributes) in graph.nodes.items():
+        if node not in hidden:
+            label = re.sub(r"\\[nlr]", " ", attributes.get("label", "")).replace("\\N", node)
+            builder.node(node, line, label)
+    builder.expect(*_DRAWING)
+    own = Field("label", broken=math.inf) if dump else None
+    for a, b, line, attributes in links:
+        directed = graph.directed and attributes.get("dir") not in ("both", "none")
+        builder.link(a, b, line, attributes, directed=directed, own=own)
+    return builder.finish(lists_nodes=False)
+
+
+def _is_routing_dump(graph: Graph) -> bool:
+    """Only there is an edge's label its cost. In a drawing it may be any number."""
+    labels = {edge.attributes.get("label", "") for edge in graph.edges}
+    if not graph.directed or not labels.isdisjoint(_ANNOUNCED):
+        return graph.directed
+    return any(number(label) is not None for label in labels) and (
+        graph.name == "topology" or all(_ADDRESS.fullmatch(node) for node in graph.nodes)
+    )

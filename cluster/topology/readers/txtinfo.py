@@ -1,0 +1,54 @@
+"""olsrd's txtinfo plugin: the tables Topology and MID."""
+
+import re
+
+from cluster.topology.builder import Builder, Field
+from cluster.topology.model import Topology
+from cluster.topology.source import Source
+
+NAME = "txtinfo"
+
+_START = re.compile(
+    r"^ *+(Table: *(Topology|Links|Neighbors|Routes|HNA|MID)\s*?$|Dest\S* IP\s+Last hop IP)",
+    re.MULTILINE | re.IGNORECASE,
+)
+_HEADER = re.compile(r"Dest\S* IP\s+Last hop IP(.*)", re.IGNORECASE)
+_ADDRESS = re.compile(r"[\da-fA-F]*[.:][\da-fA-F.:]*[.:][\da-fA-F]*")
+
+
+def detect(source: Source) -> bool:
+    return source.json is None and bool(_START.search(source.text))
+
+
+def read(source: Source, builder: Builder) -> Topology:
+    table, seen = "", False
+    columns = ["lq", "nlq", "cost"]
+    links = []
+    for number, raw in enumerate(source.text.split("\n"), 1):
+        if not (line := raw.strip()) or line.startswith("#"):
+            continue
+        if line.lower().startswith("table:"):
+            table = line[6:].strip().lower()
+        elif header := _HEADER.match(line):
+            table, columns = "topology", header[1].lower().split()
+        elif table == "mid" and not line.lower().startswith("ip address"):
+            # Aliases may be followed by their validity time, or carry it after a colon.
+            main, *aliases = re.split(r"[\s;,]+", line)
+            for alias in aliases:
+                if _ADDRESS.fullmatch(address := re.sub(r":\d+\.\d{3}$", "", alias)):
+                    builder.alias(address, main)
+        elif table == "topology":
+            cells = line.split()
+            if len(cells) < 2 + min(len(columns), 3):
+                raise source.error(f"{len(cells)} columns, not {2 + len(columns)}", number)
+            links.append((number, cells[1], cells[0], dict(zip(columns, cells[2:], strict=False))))
+        seen |= table == "topology"
+    if not seen:
+        raise source.error("it has no Topology table; ask txtinfo for /topology/mid")
+    builder.expect("lq", "nlq", "ilq", "vtime")
+    for number, last_hop, destination, attributes in links:
+        own = Field("etx")  # what old versions call the cost; they print 0.00 for a dead link
+        if "etx" in attributes and not attributes["etx"].strip("0."):
+            attributes["etx"] = "INFINITE"
+        builder.link(last_hop, destination, number, attributes, directed=True, own=own)
+    return builder.finish(lists_nodes=False)
