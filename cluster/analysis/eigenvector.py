@@ -5,11 +5,10 @@ from numpy.typing import NDArray
 
 from cluster.reference.blocks import Graph, block_trees
 
-STEPS = 100
-"""Lanczos vectors held at once."""
-RESTARTS = 300
-"""A chain, the slowest kind of network to converge, needs about 100 at 5,000 nodes."""
 RESIDUAL = 1e-13
+"""Relative to the eigenvalue."""
+STEPS_PER_NODE = 20
+"""A bound that is not meant to be reached: a chain, which is slowest, takes a fraction of it."""
 DECIMALS = 9
 
 
@@ -26,23 +25,24 @@ def eigenvector(graph: Graph) -> dict[str, float]:
 
 
 def _leading(tails: NDArray[np.int64], heads: NDArray[np.int64], count: int) -> NDArray[np.float64]:
-    """Use Lanczos's method, because repeated multiplication oscillates on a bipartite graph."""
+    """Take the best mix of the vector, its residual and the last step, again and again (LOBPCG).
+
+    Repeated multiplication would oscillate on a bipartite graph and crawl on a long one.
+    """
+
+    def times_adjacency(vector: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(np.bincount(tails, vector[heads], count), float)
+
     vector = np.full(count, count**-0.5)
-    basis = np.empty((min(STEPS, count), count))
-    for _ in range(RESTARTS):
-        projected = np.zeros((len(basis), len(basis)))
-        for size in range(1, len(basis) + 1):
-            basis[size - 1], known = vector, basis[:size]
-            vector = np.bincount(tails, vector[heads], count).astype(float)
-            projected[size - 1, :size] = known @ vector
-            vector -= projected[size - 1, :size] @ known
-            vector -= (known @ vector) @ known  # again, for what rounding left
-            if (length := np.linalg.norm(vector)) < RESIDUAL * count:
-                length *= 0
-                break
-            vector /= length
-        mix = np.linalg.eigh(projected[:size, :size])[1][:, -1]
-        vector = mix @ known
-        if length * abs(mix[-1]) < RESIDUAL:
+    last_step: list[NDArray[np.float64]] = []
+    for _ in range(1000 + STEPS_PER_NODE * count):
+        image = times_adjacency(vector)
+        value = (vector * image).sum()
+        residual = image - value * vector
+        if np.abs(residual).max() < RESIDUAL * value * np.abs(vector).max():
             break
+        basis = np.linalg.qr(np.array([vector, residual, *last_step]).T)[0].T
+        images = np.array([times_adjacency(row) for row in basis])
+        mix = np.linalg.eigh(basis @ images.T)[1][:, -1]
+        vector, last_step = mix @ basis, [mix[1:] @ basis[1:]]
     return vector

@@ -79,11 +79,11 @@ def _heaviest_path(network: Network, tree: BlockTree) -> tuple[int, str, str]:
     count = len(tree.nodes)
     size, block_size = tree.sizes()
     below: dict[str, dict[int, list[_Reach]]] = {}  # the blocks that a node heads, by their size
-    candidates = []
+    candidates: list[tuple[int, float, str, str]] = []
 
     def consider(one: _Reach, other: _Reach, turn: int = 0) -> None:
-        ends = sorted([one.end, other.end])
-        candidates.append((one.gain + turn + other.gain, one.carried + other.carried, *ends))
+        a, b = sorted([one.end, other.end])
+        candidates.append((one.gain + turn + other.gain, one.carried + other.carried, a, b))
 
     def arrive(node: str) -> _Reach:
         # Of blocks of one size only the best two matter, which spares a hub millions of pairs.
@@ -104,7 +104,7 @@ def _heaviest_path(network: Network, tree: BlockTree) -> tuple[int, str, str]:
         below.setdefault(head, {}).setdefault(inside, []).append(best)
     arrive(tree.nodes[0])
     gain, _, a, b = max(candidates)
-    return int(gain), str(a), str(b)
+    return gain, a, b
 
 
 def _shortcut(network: Network, graph: Graph) -> tuple[str, dict[str, Any]] | None:
@@ -119,7 +119,8 @@ def _shortcut(network: Network, graph: Graph) -> tuple[str, dict[str, Any]] | No
     ends = sorted({*spread, weakest, max(nodes, key=from_weakest.__getitem__)})
     columns = ends + sorted(set(nodes) - set(ends))
     kind = np.int16 if len(nodes) < 2**14 else np.int32
-    hops = np.array([[row[n] for n in columns] for row in (_hops(graph, e) for e in ends)], kind)
+    rows = (_hops(graph, end) for end in ends)
+    hops: Any = np.array([[row[node] for node in columns] for row in rows], kind)
     pairs = [(a, b) for a, b in combinations(range(len(ends)), 2) if hops[a, b] > 1]
     if not pairs:
         return None

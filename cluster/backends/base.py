@@ -24,6 +24,7 @@ from cluster.lab.faults import (
 )
 from cluster.lab.record import Record
 from cluster.lab.settings import Settings
+from cluster.reference import BlockCache
 from cluster.topology import Topology
 from meshnode.cost import UNIT
 
@@ -48,6 +49,8 @@ class Backend(Network):
     ) -> None:
         super().__init__(topology, settings, record)
         self.plan = AddressPlan(topology)
+        self.blocks: BlockCache | None = None
+        """If set, `verify` solves only the blocks that have changed."""
 
     def check_access(self) -> None:
         """Raise ClusterError if this user cannot change or remove a network that exists."""
@@ -82,6 +85,7 @@ class Backend(Network):
             score=self.settings.score,
             timeout=timeout,
             progress=progress,
+            cache=self.blocks,
         )
 
     async def revisions(self) -> dict[str, int | None]:

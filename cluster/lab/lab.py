@@ -12,6 +12,9 @@ from cluster.errors import ClusterError
 from cluster.lab import store
 from cluster.lab.faults import Change
 from cluster.lab.record import Record
+from cluster.reference import BlockCache
+
+BLOCKS_FILE = "blocks.cache"
 
 
 @dataclass
@@ -71,11 +74,15 @@ class Lab:
         self, timeout: float, progress: Callable[[Progress], None] | None = None
     ) -> Convergence:
         """Check the nodes and time their convergence. The caller must not hold the lock."""
+        cache_file = store.root() / self.record.name / BLOCKS_FILE
+        blocks = self.backend.blocks = BlockCache.read(cache_file)
         before = await self.look("pulse")
         began = time.time()
         verdict = await self.backend.verify(timeout, progress)
         with store.locked(self.record.name):
             latest = store.load(self.record.name)
+            if blocks.computed:
+                blocks.write(cache_file)
             if latest.changed_at != self.record.changed_at:
                 raise ClusterError("another command changed the lab meanwhile; verify again")
             if not verdict.converged:

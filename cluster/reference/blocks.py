@@ -62,7 +62,8 @@ def block_tree(graph: Graph, root: str, without: str | None = None) -> BlockTree
     """Search the root's component depth first (Hopcroft and Tarjan), as if `without` had failed."""
     # A number above all others makes the failed node look visited, yet never lowers `low`.
     number = {root: 0} if without is None else {without: len(graph), root: 0}
-    nodes, blocks = [root], []
+    nodes = [root]
+    blocks: list[Block] = []
     unplaced: list[str] = []
     path = []
     node, low, onward, start = root, 0, iter(graph[root]), 0

@@ -29,7 +29,8 @@ class BlockCache:
         self.computed = self.reused = 0
 
     def solve(self, problem: Problem, keep_distances: bool) -> Solution:
-        key = hashlib.sha256(repr(problem).encode()).hexdigest()
+        content = list(map(sorted, problem.into)), problem.weights, problem.sends
+        key = hashlib.sha256(repr(content).encode()).hexdigest()
         solution = self._current.get(key) or self._previous.get(key)
         if solution is None or (keep_distances and not solution.distances):
             solution = solve(problem, keep_distances)

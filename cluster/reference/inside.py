@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
-SMALL = 16
+SMALL = 24
 """Up to this many nodes, plain loops beat the fixed cost of array operations."""
 
 
@@ -44,7 +44,7 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
     """Run Brandes's algorithm toward each destination, with each pair weighted."""
     into, weights, sends = problem.into, problem.weights, problem.sends
     count = len(into)
-    solution = Solution([0.0] * count, [0.0] * count, [])
+    betweenness, load, distances = [0.0] * count, [0.0] * count, []
     for destination, receivers in enumerate(weights):
         distance, sigma = [-1] * count, [0] * count
         distance[destination], sigma[destination] = 0, 1
@@ -68,11 +68,11 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
         for node in order[:0:-1]:
             for hop in hops[node]:
                 delta[hop] += sigma[hop] / sigma[node] * (weights[node] + delta[node])
-            solution.betweenness[node] += receivers * delta[node]
+            betweenness[node] += receivers * delta[node]
             if sends is not None:
                 for hop in hops[node]:
                     received[hop] += (sends[node] + received[node]) / len(hops[node])
-                solution.load[node] += receivers * received[node]
+                load[node] += receivers * received[node]
         if keep_distances:
-            solution.distances.append(distance)
-    return solution
+            distances.append(distance)
+    return Solution(betweenness, load, distances)

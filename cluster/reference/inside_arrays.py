@@ -31,10 +31,11 @@ def solve_with_arrays(problem: Problem, keep_distances: bool) -> Solution:
         with np.errstate(over="raise"):
             paths = _Paths(links, distance, destinations)
             through = paths.forwarded(weights, paths.split_over_paths())
-        betweenness += weights[destinations] @ through
+        receivers = weights[destinations, None]
+        betweenness += (receivers * through).sum(axis=0)
         if problem.sends is not None:
             through = paths.forwarded(np.array(problem.sends), paths.split_over_hops())
-            load += weights[destinations] @ through
+            load += (receivers * through).sum(axis=0)
         if keep_distances:
             distances += distance.tolist()
     return Solution(betweenness.tolist(), load.tolist(), distances)
@@ -102,10 +103,10 @@ class _Paths:
             np.add.at(sigma, self.sender[level], sigma[self.hop[level]])
         if np.isinf(sigma.max()):
             raise FloatingPointError
-        return sigma[self.hop] / sigma[self.sender]
+        return np.asarray(sigma[self.hop] / sigma[self.sender])
 
     def split_over_hops(self) -> NDArray[np.float64]:
-        return 1 / np.bincount(self.sender)[self.sender]
+        return np.asarray(1 / np.bincount(self.sender)[self.sender])
 
     def forwarded(
         self, own: NDArray[np.float64], share: NDArray[np.float64]

@@ -75,7 +75,7 @@ def _add_component(
         nodes = sorted([head, *members])  # in one order whatever the root, for the cache's sake
         index = {node: number for number, node in enumerate(nodes)}
         problem = Problem(
-            [[(index[a], costs[a][b]) for a in _inside(costs[b], index)] for b in nodes],
+            [_links_into(node, costs, index) for node in nodes],
             [beyond + 1 if node == head else size[node] for node in nodes],
             [float(all_sent - block_sent[place] if n == head else sent[n]) for n in nodes]
             if loads
@@ -87,15 +87,18 @@ def _add_component(
             shares[node] += share
             if loads:
                 loads[node] += load
-    result.betweenness |= {node: share / 2 for node, share in shares.items()}
-    result.load |= {node: load / 2 for node, load in loads.items()}
+    for node, share in shares.items():
+        result.betweenness[node] = share / 2
+    for node, load in loads.items():
+        result.load[node] = load / 2
     return tables
 
 
-def _inside(near: Mapping[str, int], block: Mapping[str, int]) -> list[str]:
+def _links_into(node: str, costs: Costs, index: Mapping[str, int]) -> list[tuple[int, int]]:
     """Intersect from the smaller side, since a hub may be in thousands of blocks."""
-    few, many = (near, block) if len(near) < len(block) else (block, near)
-    return sorted([node for node in few if node in many])
+    near = costs[node]
+    few, many = (near, index) if len(near) < len(index) else (index, near)
+    return [(index[other], costs[other][node]) for other in few if other in many]
 
 
 def _join_distances(tree: BlockTree, costs: Costs, tables: Tables) -> dict[str, Sequence[int]]:
