@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cluster.commands import campaign, change, export, lab, look, run, scenario
+from cluster.commands import analyze, campaign, change, export, lab, look, run, scenario
 from cluster.commands.terminal import say
 from cluster.errors import ClusterError
 from meshnode import __version__
@@ -18,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(analyze.analyze)
 app.command()(export.with_image(run.run))
 app.command()(export.with_image(lab.up))
 app.command()(look.ls)

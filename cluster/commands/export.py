@@ -46,6 +46,8 @@ def export(
         str, typer.Option(metavar="PREFIX", help="Where the links' subnets are taken from.")
     ] = "198.19.0.0/16",
     timeout: options.Timeout = None,
+    cost: options.Cost = None,
+    input_format: options.InputFormat = None,
     seed: options.Seed = 0,
     hello: options.Hello = Settings.hello,
     loss: options.Loss = 0.0,
@@ -61,7 +63,7 @@ def export(
         pool = IPv4Network(subnet)
     except ValueError as error:
         raise InputError(f"--subnet: {error}; give an IPv4 prefix like 198.19.8.0/21") from None
-    topology = options.read_topology(source, seed)
+    topology = options.read_topology(source, seed, cost, input_format)
     if output and output.exists() and os.path.exists(source) and output.samefile(source):
         raise InputError(f"{output} is the topology itself; give --output another file")
     context = None

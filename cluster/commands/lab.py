@@ -1,6 +1,5 @@
 """`meshcluster up`, `verify` and `down`, and how the other commands reach a lab."""
 
-import json
 import re
 import time
 from collections.abc import Coroutine
@@ -11,14 +10,15 @@ import typer
 from rich.console import Console
 
 from cluster.backends import Settings
-from cluster.commands import options
+from cluster.commands import options, output
 from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.errors import ClusterError
 from cluster.lab import store
 from cluster.lab.lab import Lab
 from cluster.lab.record import Record
-from cluster.report.document import run_document
-from cluster.report.table import print_failure, print_ranking
+from cluster.report.output import Options
+from cluster.report.result import run_result
+from cluster.report.table import print_failure
 from cluster.run import LAST_LOOK_SECONDS, default_timeout, run_interruptibly
 
 T = TypeVar("T")
@@ -53,6 +53,8 @@ def up(
         typer.Option("--name", "--lab", metavar="NAME", help="By default, after the topology."),
     ] = None,
     timeout: options.Timeout = None,
+    cost: options.Cost = None,
+    input_format: options.InputFormat = None,
     seed: options.Seed = 0,
     hello: options.Hello = Settings.hello,
     loss: options.Loss = 0.0,
@@ -64,7 +66,7 @@ def up(
     auth: options.Auth = False,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
-    topology = options.read_topology(source, seed)
+    topology = options.read_topology(source, seed, cost, input_format)
     extra = tuple(flags or ())
     settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
     record = Record(topology, settings, backend=backend, stays=True)
@@ -91,6 +93,10 @@ def verify(
     timeout: options.Timeout = None,
     as_json: options.Json = False,
     top: options.Top = 20,
+    sort: output.Sort = None,
+    kind: output.FormatName = None,
+    file: output.Output = None,
+    report: output.Report = None,
 ) -> None:
     """Check a lab against its topology as it now stands.
 
@@ -99,13 +105,12 @@ def verify(
     name = store.choose(name or lab)
     with store.locked(name, say):  # not in the middle of a change
         opened = open_lab(name)
-    check(opened, timeout, as_json=as_json, top=top)
+    mode = opened.record.settings.mode
+    check(opened, timeout, output.prepare(kind, as_json, file, report, top, sort, mode=mode))
 
 
-def check(
-    lab: Lab, timeout: float | None, *, as_json: bool = False, top: int | None = None
-) -> None:
-    """Verify and report, with a table if `top` is given. Exit if the values are not exact."""
+def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> None:
+    """Verify, and write the output that is `wanted`. Exit if the values are not exact."""
     record = lab.record
     topology = record.conditions.current(record.topology)
     timeout = timeout or default_timeout(topology, record.settings.hello)
@@ -121,11 +126,9 @@ def check(
         say(f"Verified: {size}. Converged {bound}{seconds:.1f} s after the last change.")
         if not result.watched:
             say("That was before the first look. --verify on a change times it closely.")
-    if as_json:
+    if wanted:
         timing = {"since_change": seconds and round(seconds, 3), "watched": result.watched}
-        print(json.dumps(run_document(verdict, topology) | timing))
-    elif verdict.converged and top is not None:
-        print_ranking(verdict.statuses, topology, Console(), top=top or None)
+        output.deliver(run_result(verdict, topology, timing), wanted)
     if not verdict.converged:
         raise typer.Exit(1)
 

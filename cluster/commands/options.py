@@ -93,6 +93,14 @@ Timeout = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+Cost = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The link attribute that holds costs; `hops` ignores them."),
+]
+InputFormat = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The topology's format, if its content does not tell."),
+]
 Seed = Annotated[
     int, typer.Option(metavar="N", help="Seed of a generated topology, and of a simulation.")
 ]
@@ -150,9 +158,11 @@ def read_air(backend: str, **options: float | None) -> Air:
     return Air(**given)
 
 
-def read_topology(source: str, seed: int) -> Topology:
+def read_topology(
+    source: str, seed: int, cost: str | None = None, input_format: str | None = None
+) -> Topology:
     """Load the topology and say what it holds."""
-    topology = load_topology(source, seed=seed)
+    topology = load_topology(source, seed=seed, cost=cost, format=input_format)
     nodes, links = counted(len(topology.costs), "node"), counted(topology.link_count, "link")
     say(f"{source}: {nodes}, {links}")
     for notice in topology.notices:

@@ -1,26 +1,29 @@
 """`meshcluster run`."""
 
 import gc
-import json
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import typer
 from rich.console import Console
 
-from cluster.backends import BACKENDS, Settings
+from cluster.backends import BACKENDS, Backend, Settings
 from cluster.backends.network import Network
 from cluster.backends.sim import SimBackend, peak_memory
-from cluster.collector import Progress
-from cluster.commands import options
+from cluster.collector import Progress, Verdict, collect
+from cluster.commands import options, output
 from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.lab.player import Player
 from cluster.lab.record import Record
 from cluster.lab.scenario import read_scenario
-from cluster.report.document import run_document
-from cluster.report.table import print_failure, print_ranking
+from cluster.report.result import run_result
+from cluster.report.table import print_failure
 from cluster.run import Outcome, default_timeout, run_interruptibly, run_network, run_simulated
+
+SAMPLES_A_SECOND = 100
+"""Statuses fetched from unsettled nodes for a report's chart. More would slow the nodes down."""
 
 
 def run(
@@ -28,12 +31,18 @@ def run(
     backend: options.BackendName = "process",
     timeout: options.Timeout = None,
     as_json: options.Json = False,
+    cost: options.Cost = None,
+    input_format: options.InputFormat = None,
     seed: options.Seed = 0,
     hello: options.Hello = Settings.hello,
     loss: options.Loss = 0.0,
     mode: options.NodeMode = options.Mode.full,
     score: options.NodeScore = options.Score.volume,
     top: options.Top = 20,
+    sort: output.Sort = None,
+    kind: output.FormatName = None,
+    file: output.Output = None,
+    report: output.Report = None,
     logs: options.Logs = None,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
@@ -48,10 +57,12 @@ def run(
 
     Exit status: 0 verified, 1 not converged or failed, 2 bad input.
     """
+    inputs = [source, scenario]
+    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=inputs, mode=mode.value)
     air = options.read_air(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )
-    topology = options.read_topology(source, seed)
+    topology = options.read_topology(source, seed, cost, input_format)
     extra = tuple(flags or ())
     settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
     network: Network
@@ -59,7 +70,8 @@ def run(
         network = SimBackend(topology, settings, air, seed)
         timeout = timeout or network.default_timeout()
     else:
-        network = BACKENDS[backend](topology, settings, Record(topology, settings, backend=backend))
+        live = _sampled(BACKENDS[backend]) if report else BACKENDS[backend]
+        network = live(topology, settings, Record(topology, settings, backend=backend))
         timeout = timeout or default_timeout(topology, hello)
     player = None
     if scenario is not None:
@@ -68,11 +80,29 @@ def run(
     outcome = _perform(network, timeout, player)
     verdict, topology = outcome.played or outcome.verdict, network.current()
     _tell(network, outcome, timeout)
-    if as_json:
-        print(json.dumps(run_document(verdict, topology) | _timing(network, outcome, player)))
-    elif verdict.converged:
-        print_ranking(verdict.statuses, topology, Console(), top=top or None)
+    result = run_result(verdict, topology, _timing(network, outcome, player))
+    # After a scenario too, the chart is that of the start.
+    output.deliver(replace(result, errors=outcome.verdict.errors), wanted)
     raise typer.Exit(0 if verdict.converged else 1)
+
+
+def _sampled(backend: type[Backend]) -> type[Backend]:
+    """Return the backend with a collector that also looks at nodes that have not settled."""
+
+    async def verify(
+        self: Backend, timeout: float, progress: Callable[[Progress], None] | None = None
+    ) -> Verdict:
+        return await collect(
+            self,
+            self.current(),
+            mode=self.settings.mode,
+            score=self.settings.score,
+            timeout=timeout,
+            sample=max(0.05, len(self.topology.costs) / SAMPLES_A_SECOND),
+            progress=progress,
+        )
+
+    return type(backend.__name__, (backend,), {"verify": verify})
 
 
 def _perform(network: Network, timeout: float, player: Player | None) -> Outcome:

@@ -1,1 +1,1 @@
-"""The results of a run, for people and for programs."""
+"""The results of a run or an analysis, for people and for programs."""

@@ -1,7 +1,7 @@
-"""The ranking and the reasons for a failure, in a terminal. Names are never read as markup."""
+"""The ranking, the findings and the reasons for a failure, in a terminal. No name is markup."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rich import box
@@ -11,17 +11,13 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from cluster.analysis.finding import Finding
 from cluster.checks import Mismatch, as_number, printable
 from cluster.collector import Verdict
+from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.topology.model import Topology
 
-_COLUMNS = {  # field: heading, decimals, legend
-    "degree": ("Links", 0, "how many neighbours the node has"),
-    "betweenness": ("Betweenness", 1, "pairs of other nodes whose shortest paths cross it"),
-    "load": ("Load", 1, "traffic it forwards when every node sends to every other"),
-    "lbc": ("LBC", 2, "high where it bridges well-connected groups of nodes"),
-    "dance": ("DANCE", 0, "how well connected the nodes within two hops are"),
-}
+_COLUMNS = ("degree", "betweenness", "load", "lbc", "dance")
 _ROLES = {"critical": ("critical", "bold red"), "semi-critical": ("semi", "yellow")}
 _ROLE_LEGEND = (
     "critical: every node within two hops ranks it first by DANCE\n"
@@ -49,29 +45,28 @@ def print_ranking(
     console: Console,
     *,
     top: int | None = None,
+    by: str | None = None,
 ) -> None:
-    """Print the nodes by betweenness, or by LBC in local mode, and a legend."""
+    """Print the nodes and a legend. The default order is betweenness, or LBC in local mode."""
     if not nodes:
         console.print("No node has reported any values.")
         return
-    local = all(values.get("betweenness") is None for values in nodes.values())
+    local = default_metric(nodes) != "betweenness"
+    by = by or default_metric(nodes)
     fields = [name for name in _COLUMNS if not (local and name in ("betweenness", "load"))]
-    by = "lbc" if local else "betweenness"
-
-    def order(node: str) -> tuple[float, float, str]:
-        # Rounded, so that the last bit of a sum does not decide between equal nodes.
-        first, second = (as_number(nodes[node].get(name)) or 0.0 for name in (by, "dance"))
-        return -float(f"{first:.10g}"), -second, node
-
-    shown = sorted(nodes, key=order)[:top]
+    variants = [name for name in available(nodes) if name.startswith("betweenness_")]
+    if more := [name for name in dict.fromkeys([*variants, by]) if name not in fields]:
+        # They take the place of load, so that 80 columns still do.
+        fields = [name for name in fields if name != "load" or name == by] + more
+    shown = ranked(nodes, by)[:top]
     columns = {"#": [Text(str(place + 1)) for place in range(len(shown))], "Node": []}
     for name in fields:
-        heading, decimals, _ = _COLUMNS[name]
+        heading, decimals, _ = METRICS[name]
         columns[heading] = [Text(_number(nodes[n].get(name), decimals)) for n in shown]
     columns["Role"] = [Text(*_ROLES.get(str(nodes[n].get("role")), ("", ""))) for n in shown]
     used = sum(max([len(h), *map(len, cells)]) for h, cells in columns.items() if h != "Node")
     room = max(_MIN_NAME, console.width - used - _GAP * (len(columns) - 1))
-    columns["Node"] = _names(shown, topology, room)
+    columns["Node"] = _names(shown, topology, room, console.encoding)
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for heading in columns:
@@ -81,16 +76,36 @@ def print_ranking(
 
     count = _count(len(nodes), "node")
     scope = count if len(shown) == len(nodes) else f"Top {len(shown)} of {count}"
-    console.print(Text(f"{scope}, ranked by {'LBC' if local else 'betweenness'}", "bold"))
+    order = by.upper() if by in ("lbc", "dance") else by
+    console.print(Text(f"{scope}, ranked by {order}", "bold"))
     console.print(table)
     console.print()
     if critical := sorted(n for n, values in nodes.items() if values.get("role") == "critical"):
-        console.print(Text(f"Critical nodes ({len(critical)}): {_some(critical, topology)}\n"))
+        critical.sort(key=lambda node: not topology.costs.get(node))  # those without links last
+        names = _some(critical, topology, console.encoding)
+        console.print(Text(f"Critical nodes ({len(critical)}): {names}\n"))
     legend = Table.grid(padding=(0, _GAP))
     for name in fields:
-        legend.add_row(_COLUMNS[name][0], _COLUMNS[name][2], style="dim")
+        legend.add_row(METRICS[name].title, METRICS[name].meaning, style="dim")
     legend.add_row("Role", _ROLE_LEGEND, style="dim")
     console.print(legend)
+
+
+def print_findings(findings: Iterable[Finding], console: Console) -> None:
+    def text(line: str, style: str = "") -> Text:
+        return Text(_shown(line, console.encoding), style, overflow="fold")
+
+    for finding in findings:
+        console.print()
+        console.print(text(finding.question, "bold"))
+        console.print(Padding(text(finding.answer), (0, 0, 0, 2), expand=False))
+        details = Table.grid(padding=(0, 1, 0, 0))
+        details.add_column(no_wrap=True)
+        details.add_column(overflow="fold")
+        for line in finding.details:
+            details.add_row("  -", text(line))
+        if finding.details:
+            console.print(details)
 
 
 def print_failure(verdict: Verdict, console: Console) -> None:
@@ -117,32 +132,39 @@ def print_failure(verdict: Verdict, console: Console) -> None:
         examples = [m[i] for i in range(_EXAMPLES) for m in first if i < len(m)][:_EXAMPLES]
         lines = [str(mismatch) for mismatch in examples]
         if others := list(by_node)[_EXAMPLES:]:
-            lines.append(f"also at {_some(others, Topology())}")
+            lines.append(f"also at {_some(others, Topology(), console.encoding)}")
         elif total > len(examples):
             lines.append(f"and {total - len(examples)} more")
         for line in lines:
             console.print(Padding(Text(line, overflow="fold"), (0, 0, 0, 2), expand=False))
 
 
-def _names(nodes: list[str], topology: Topology, room: int) -> list[Text]:
+def _shown(text: str, encoding: str) -> str:
+    """Spell out what the terminal cannot show, before the text's width is measured."""
+    return printable(text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _names(nodes: list[str], topology: Topology, room: int, encoding: str) -> list[Text]:
     """Return "id label" for each node within `room` cells, folded if a cut would be ambiguous."""
-    names = [_name(node, topology, room) for node in nodes]
+    names = [_name(node, topology, room, encoding) for node in nodes]
     uses = Counter(name.plain for name in names)
     return [
-        name if uses[name.plain] == 1 else _fold(printable(node), room)
+        name if uses[name.plain] == 1 else _fold(_shown(node, encoding), room)
         for node, name in zip(nodes, names, strict=True)
     ]
 
 
-def _name(node: str, topology: Topology, room: int) -> Text:
-    label = topology.labels.get(node, "")
+def _name(node: str, topology: Topology, room: int, encoding: str) -> Text:
+    label, node = _shown(topology.labels.get(node, ""), encoding), _shown(node, encoding)
+    mark = "…" if encoding.startswith("utf") else "~"
     if label in ("", node):
-        return Text(_cut_middle(printable(node), room))
-    label = printable(label)
+        return Text(_cut_middle(node, room, mark))
     id_room = max(_SHORT_ID, room // 2, room - cell_len(label) - 1)
-    short = _cut_middle(printable(node), id_room)
+    short = _cut_middle(node, id_room, mark)
     name = Text.assemble(short, " ", (label, "cyan"))
-    name.truncate(room, overflow="ellipsis")
+    if name.cell_len > room:
+        name.truncate(room - 1, overflow="crop")
+        name.append(mark, "cyan")
     return name
 
 
@@ -150,16 +172,16 @@ def _fold(text: str, room: int) -> Text:
     return Text("\n").join(Text(text).wrap(Console(), room, overflow="fold"))
 
 
-def _cut_middle(text: str, room: int) -> str:
+def _cut_middle(text: str, room: int, mark: str) -> str:
     """Keep both ends: hashes differ at the start, addresses and serial numbers at the end."""
     if cell_len(text) <= room:
         return text
     tail = set_cell_size(text[::-1], (room - 1) // 2)[::-1]
-    return f"{set_cell_size(text, room // 2)}…{tail}"
+    return f"{set_cell_size(text, room // 2)}{mark}{tail}"
 
 
-def _some(nodes: list[str], topology: Topology) -> str:
-    names = ", ".join(_name(node, topology, 30).plain for node in nodes[:_NAMED_NODES])
+def _some(nodes: list[str], topology: Topology, encoding: str) -> str:
+    names = ", ".join(_name(node, topology, 30, encoding).plain for node in nodes[:_NAMED_NODES])
     return names + (f" and {len(nodes) - _NAMED_NODES} more" if nodes[_NAMED_NODES:] else "")
 
 

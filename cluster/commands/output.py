@@ -1,0 +1,74 @@
+"""The output options of `analyze`, `run` and `verify`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cluster.commands.terminal import say
+from cluster.errors import InputError
+from cluster.report.destination import check_paths
+from cluster.report.metrics import METRICS
+from cluster.report.output import Format, Options, Result, emit
+
+_SUFFIXES = {f".{kind}": kind for kind in Format} | {".xml": Format.graphml}
+_CENTRAL_ONLY = ("eigenvector", "betweenness_endpoints", "betweenness_relative")
+_FULL_MODE_ONLY = ("betweenness", "load", "bridging")
+
+FormatName = Annotated[
+    Format | None,
+    typer.Option("--format", help="By default a table, or what the ending of --output says."),
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option("--report", metavar="FILE.html", help="Also write a page that works offline."),
+]
+Sort = Annotated[
+    str | None,
+    typer.Option("--sort", metavar="METRIC", help=f"Rank by one of: {', '.join(METRICS)}."),
+]
+
+
+def prepare(
+    kind: Format | None,
+    as_json: bool,
+    output: Path | None,
+    report: Path | None,
+    top: int,
+    sort: str | None,
+    *,
+    inputs: Iterable[str | None] = (),
+    mode: str | None = None,
+) -> Options:
+    """Check the options before any work is done. `mode` is that of the nodes, if there are any."""
+    if as_json and kind not in (None, Format.json):
+        raise InputError(f"--json and --format {kind} disagree; give one of them")
+    if sort is not None:
+        lacking = (_CENTRAL_ONLY if mode else ()) + (_FULL_MODE_ONLY if mode == "local" else ())
+        choices = [name for name in METRICS if name not in lacking]
+        if (sort := sort.lower().replace("-", "_")) not in choices:
+            cause = f"nodes in {mode} mode report no" if sort in lacking else "there is no metric"
+            raise InputError(f"--sort: {cause} {sort!r}; choose from: {', '.join(choices)}")
+    if str(report) == "-":
+        raise InputError("--report needs the name of a file")
+    if str(output) == "-":
+        output = None
+    suffix = output.suffix.lower() if output else ""
+    if suffix in (".html", ".htm") and not (kind or as_json):
+        raise InputError(f"--output writes no HTML; use --report {output}")
+    check_paths(filter(None, (output, report)), filter(None, inputs))
+    kind = Format.json if as_json else kind or _SUFFIXES.get(suffix, Format.table)
+    return Options(kind, output, report, top or None, sort)
+
+
+def deliver(result: Result, options: Options) -> None:
+    written = emit(result, options)
+    for path in written:
+        say(f"Wrote {path}.")
+    if options.output and options.output not in written:
+        say(f"Did not write {options.output}. Only --json and --report show unverified values.")

@@ -1,0 +1,50 @@
+"""What each score is called and means, and how nodes are ranked by one."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cluster.checks import as_number
+
+Nodes = Mapping[str, Mapping[str, Any]]
+
+
+class Metric(NamedTuple):
+    title: str
+    decimals: int
+    meaning: str
+
+
+METRICS = {
+    "degree": Metric("Links", 0, "how many neighbours the node has"),
+    "betweenness": Metric("Betweenness", 1, "pairs of other nodes whose shortest paths cross it"),
+    "load": Metric("Load", 1, "traffic it forwards when every node sends to every other"),
+    "lbc": Metric("LBC", 2, "high where it bridges well-connected groups of nodes"),
+    "dance": Metric("DANCE", 0, "how well connected the nodes within two hops are"),
+    "bridging": Metric("Bridging", 2, "betweenness times the bridging coefficient"),
+    "ego_betweenness": Metric("Ego", 1, "betweenness among the node and its neighbours"),
+    "bridging_coefficient": Metric("Coefficient", 3, "high where its neighbours have more links"),
+    "eigenvector": Metric("Eigenvector", 3, "high where its neighbours score high themselves"),
+    "betweenness_endpoints": Metric("With ends", 1, "betweenness that counts its own paths too"),
+    "betweenness_relative": Metric("Relative", 4, "betweenness as a share of the most possible"),
+}
+
+
+def available(nodes: Nodes) -> list[str]:
+    """Return the metrics that some node has. Local mode lacks three, and a run the last three."""
+    return [m for m in METRICS if any(values.get(m) is not None for values in nodes.values())]
+
+
+def default_metric(nodes: Nodes) -> str:
+    return "betweenness" if "betweenness" in available(nodes) else "lbc"
+
+
+def ranked(nodes: Nodes, by: str | None = None) -> list[str]:
+    """Return the ids, the highest first. DANCE and then the id break ties."""
+    metric = by or default_metric(nodes)
+
+    def order(node: str) -> tuple[float, float, str]:
+        # Rounded, so that the last bit of a sum does not decide between equal nodes.
+        first, second = (as_number(nodes[node].get(name)) or 0.0 for name in (metric, "dance"))
+        return -float(f"{first:.10g}"), -second, node
+
+    return sorted(nodes, key=order)

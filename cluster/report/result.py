@@ -1,0 +1,53 @@
+"""What every kind of output is made from."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cluster.analysis import Analysis, find
+from cluster.analysis.finding import Finding
+from cluster.collector import Verdict
+from cluster.report.document import FORMAT, run_document
+from cluster.topology import Topology
+
+
+@dataclass
+class Result:
+    topology: Topology
+    nodes: dict[str, dict[str, Any]]
+    critical_nodes: list[str]
+    findings: list[Finding]
+    document: dict[str, Any]
+    """What `--json` prints, but for the findings."""
+    errors: list[tuple[float, float]] | None = None
+    """A run's (seconds, relative error of betweenness)."""
+
+    @property
+    def failed(self) -> bool:
+        return self.document.get("converged") is False
+
+    def as_json(self) -> dict[str, Any]:
+        return self.document | {"findings": [asdict(finding) for finding in self.findings]}
+
+
+def run_result(verdict: Verdict, topology: Topology, more: Mapping[str, Any]) -> Result:
+    """Return what the nodes reported. Nothing is concluded from values that were not verified."""
+    document = run_document(verdict, topology) | dict(more)
+    nodes = document["nodes"]
+    findings = find(topology, nodes) if verdict.converged and nodes else []
+    return Result(topology, nodes, document["critical_nodes"], findings, document, verdict.errors)
+
+
+def analysis_result(
+    analysis: Analysis, settings: Mapping[str, Any], *, findings: bool = True
+) -> Result:
+    """`settings` are the arguments that `analyze` was given. Findings take time of their own."""
+    topology, nodes, critical = analysis.topology, analysis.nodes, list(analysis.critical_nodes)
+    document = {
+        "format": FORMAT,
+        "settings": dict(settings),
+        "links": topology.link_count,
+        "critical_nodes": critical,
+        "nodes": nodes,
+    }
+    return Result(topology, nodes, critical, analysis.findings if findings else [], document)

@@ -1,0 +1,88 @@
+"""Topologies as files, with values attached to the nodes. Each reads back as the same topology."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+from xml.sax.saxutils import escape, quoteattr
+
+from cluster.topology.model import Topology
+from meshnode.cost import UNIT, format_cost
+
+FORMAT = 1
+
+Values = Mapping[str, Mapping[str, Any]]
+"""For each node, numbers and text by name."""
+
+
+def write_netjson(topology: Topology, values: Values) -> str:
+    """Return a NetworkGraph. A link is listed a second time if the way back costs otherwise."""
+    nodes = [
+        {"id": node}
+        | ({"label": topology.labels[node]} if node in topology.labels else {})
+        | {"properties": dict(values.get(node, {}))}
+        for node in topology.nodes
+    ]
+    links = [
+        {"source": a, "target": b, "cost": topology.costs[a][b] / UNIT}
+        for a, b in _arcs(topology, both_ways=False)
+    ]
+    graph = {"type": "NetworkGraph", "protocol": "static", "version": None, "metric": None}
+    about = {"label": topology.name, "meshnode_format": FORMAT}
+    return json.dumps(graph | about | {"nodes": nodes, "links": links}, indent=1) + "\n"
+
+
+def write_graphml(topology: Topology, values: Values) -> str:
+    """Return GraphML. It is directed, with every link both ways, if any cost differs by way."""
+    costs = topology.costs
+    directed = any(costs[a][b] != costs[b][a] for a, b in topology.links())
+    data = {
+        node: {"label": topology.labels.get(node), **values.get(node, {})}
+        for node in topology.nodes
+    }
+    kinds: dict[str, set[type]] = {}
+    for fields in data.values():
+        for name, value in fields.items():
+            if value is not None:
+                kinds.setdefault(name, set()).add(type(value))
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        _key("meshnode_format", "graph", "long"),
+        *(_key(name, "node", _graphml_type(types)) for name, types in kinds.items()),
+        _key("weight", "edge", "double"),
+        f'  <graph edgedefault="{"directed" if directed else "undirected"}">',
+        f"    {_data('meshnode_format', FORMAT)}",
+    ]
+    for node, fields in data.items():
+        lines.append(f"    <node id={quoteattr(node)}>")
+        lines += [f"      {_data(k, value)}" for k, value in fields.items() if value is not None]
+        lines.append("    </node>")
+    for a, b in _arcs(topology, both_ways=directed):
+        weight = _data("weight", format_cost(costs[a][b]))
+        lines.append(f"    <edge source={quoteattr(a)} target={quoteattr(b)}>{weight}</edge>")
+    return "\n".join([*lines, "  </graph>", "</graphml>", ""])
+
+
+def _arcs(topology: Topology, *, both_ways: bool) -> Iterator[tuple[str, str]]:
+    for a, b in topology.links():
+        yield a, b
+        if both_ways or topology.costs[a][b] != topology.costs[b][a]:
+            yield b, a
+
+
+def _graphml_type(types: set[type]) -> str:
+    if types == {bool}:
+        return "boolean"
+    return "long" if types == {int} else "double" if types <= {int, float} else "string"
+
+
+def _key(name: str, owner: str, kind: str) -> str:
+    name = quoteattr(name)
+    return f'  <key id={name} for="{owner}" attr.name={name} attr.type="{kind}"/>'
+
+
+def _data(name: str, value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    # XML has no way to write most control characters.
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return f"<data key={quoteattr(name)}>{escape(text)}</data>"
