@@ -6,6 +6,7 @@ from cluster.sim.network import Host, Simulation, Wire
 from meshnode.protocol import Node, wire
 from meshnode.protocol.records import SUMMARY
 from meshnode.protocol.routing import Router
+from meshnode.protocol.settings import NEVER
 
 ROUTERS: dict[str, Callable[[Node], Router]] = {
     "route": lambda node: node.router,
@@ -22,13 +23,15 @@ class LoopWatch:
 
     A next hop is one *boot* of a neighbour. A restarted node has lost its feasibility distances,
     so a neighbour that has not yet heard of the restart can close a loop through it. That hop
-    leads to a boot that no longer exists, and is not followed here. Frozen nodes are followed.
+    leads to a boot that no longer exists, and is not followed here. Frozen nodes are followed,
+    and so are the last next hops of a lost route for as long as the kernel would keep them.
     """
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         self._seen: dict[str, tuple[int, int]] = {}
-        self._hops: dict[tuple[str, str, str], list[tuple[str, int]]] = {}
+        self._hops: dict[tuple[str, int, str, str], list[tuple[str, int]]] = {}
+        self._lost: dict[tuple[str, str], set[str]] = {}
         self.checks = 0
         simulation.on_step = self._step
 
@@ -38,29 +41,33 @@ class LoopWatch:
             return
         self._seen[host.id] = node.boot, node.revision
         for kind, router in ROUTERS.items():
+            regained = self._lost.get((host.id, kind), ())
+            self._lost[host.id, kind] = set(router(node).lost)
             for key, route in router(node).routes.items():
                 # A new loop has a new hop in it, so only changed next hops need following.
                 hops = [(hop.id, hop.link.boot) for hop in route.next_hops]
-                if hops != self._hops.get((host.id, kind, key)):
-                    self._hops[host.id, kind, key] = hops
+                if hops and (
+                    hops != self._hops.get((host.id, node.boot, kind, key)) or key in regained
+                ):
+                    self._hops[host.id, node.boot, kind, key] = hops
                     self.checks += 1
-                    if loop := self._loop(router, key, [node], set()):
+                    if loop := self._loop(kind, key, [node], set()):
                         path = " -> ".join(member.id for member in loop)
                         raise Violation(f"the {kind} {key} loops: {path}")
 
-    def _loop(
-        self, router: Callable[[Node], Router], key: str, path: list[Node], clear: set[str]
-    ) -> list[Node] | None:
-        route = router(path[-1]).routes.get(key)
-        for hop in route.next_hops if route else ():
-            node = self._simulation.hosts[hop.id].node
-            if node is None or node.boot != hop.link.boot or node.id in clear:
+    def _loop(self, kind: str, key: str, path: list[Node], clear: set[str]) -> list[Node] | None:
+        last = path[-1]
+        router, oldest = ROUTERS[kind](last), self._simulation.now - last.settings.timing.linger
+        in_use = key in router.routes and router.lost.get(key, NEVER) > oldest
+        for hop, boot in self._hops.get((last.id, last.boot, kind, key), ()) if in_use else ():
+            node = self._simulation.hosts[hop].node
+            if node is None or node.boot != boot or node.id in clear:
                 continue
             if node in path:
                 return [*path, node]
-            if loop := self._loop(router, key, [*path, node], clear):
+            if loop := self._loop(kind, key, [*path, node], clear):
                 return loop
-        clear.add(path[-1].id)
+        clear.add(last.id)
         return None
 
 

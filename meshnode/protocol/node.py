@@ -314,7 +314,10 @@ class Node:
         if self._new_links is not None:
             self._share_neighbours(self._new_links)
             self._new_links = None
+        repairs = self.router.repairs
         moved, directory = self.router.update(now), self.directory
+        if self.router.repairs != repairs and self.schedule.centrality_at > now:
+            self.schedule.repairing(now)
         if moved or directory.urgent:
             keys, directory.urgent = directory.urgent | dict.fromkeys(moved), {}
             self._moved.update(dict.fromkeys(moved + directory.update(keys, now)))

@@ -62,6 +62,8 @@ class Router:
         """Destinations whose route must be selected again."""
         self.lost: dict[str, float] = {}
         """When each unreachable destination became so, oldest first."""
+        self.repairs = 0
+        """Counts routes that were lost or got worse, and requests."""
         self._neighbours: list[Neighbour] = []
         self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
 
@@ -130,6 +132,7 @@ class Router:
                 seqno, distance, next_hops = route.seqno, route.distance, route.next_hops
                 self._select(key, route)
                 self._selected(key, route, seqno, distance, next_hops, now)
+                self.repairs += route.distance > distance
                 if route.next_hops != next_hops:
                     moved.append(key)
                     if not route.next_hops:
@@ -212,6 +215,7 @@ class Router:
         if route.asked != (neighbour, route.wanted):
             route.asked = (neighbour, route.wanted)
             neighbour.mark(self.REQUEST_LANE, key)
+            self.repairs += 1
 
     def _selected(
         self,

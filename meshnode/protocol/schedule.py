@@ -59,7 +59,13 @@ class Schedule:
             self._route_gap = max(gap, timing.route_delay)
             self.route_at = max(now + timing.route_delay, self._routed_at + gap)
         if self.centrality_at != NEVER:
-            self.centrality_at = min(now + timing.centrality_delay, self._centrality_by)
+            pause = min(now + timing.centrality_delay, self._centrality_by)
+            self.centrality_at = max(self.centrality_at, pause)
+
+    def repairing(self, now: float) -> None:
+        """Routes were lost, or a new seqno is wanted."""
+        self.centrality_at = min(now + self._timing.repair_time, self.settle_by)
+        self.settle_at = min(self.centrality_at + self._timing.settle, self.settle_by)
 
     def want_centrality(self, now: float) -> None:
         if self.centrality_at == NEVER:

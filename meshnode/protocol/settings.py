@@ -19,6 +19,8 @@ class Timing:
     """While changes keep coming, the gap between sendings doubles up to this."""
     centrality_delay: float = 0.05
     """Everything else waits longer, so that routes go first and fewer drafts are sent."""
+    repair_time: float = 0.4
+    """After a route is lost, everything else waits this long, so that repairs have the CPU."""
     ack_delay: float = 0.05
     """An acknowledgement waits this long for a datagram to ride on."""
     settle: float = 0.25
@@ -44,6 +46,11 @@ class Timing:
     def dispute(self) -> float:
         """Two boot ids for one node id are a restart until they have lasted this long."""
         return max(10 * self.hello, 2.0)
+
+    @property
+    def linger(self) -> float:
+        """How long the kernel keeps a lost route, in case it comes back by the same next hop."""
+        return max(3 * self.hello, 1.0)
 
     @property
     def forget(self) -> float:

@@ -1,4 +1,9 @@
-"""Keeps the kernel's routes equal to the node's, and touches no route that it did not make."""
+"""Keeps the kernel's routes equal to the node's, and touches no route that it did not make.
+
+A lost route lingers in the kernel for a few hellos. Most come back by the same next hop, so the
+kernel is spared two changes, and packets flow as soon as the nodes near the failure have found a
+way round. It cannot close a loop: the next hop was feasible, and feasibility distances only fall.
+"""
 
 import asyncio
 import errno
@@ -29,10 +34,14 @@ class Installer:
         self._config = config
         self._table = config.route_table
         self._netlink = Netlink()
-        self._prefixes: dict[str, tuple[bytes, ...]] = {}  # accepted, by reachable origin
+        self._prefixes: dict[str, tuple[bytes, ...]] = {}  # accepted, by origin
         self._origins: dict[bytes, list[str]] = {}
         self._contested: set[bytes] = set()  # prefixes with several origins
         self._installed: dict[bytes, tuple[Gateway, ...]] = {}
+        self._lingering: dict[str, float] = {}  # until when, by lost origin, soonest first
+        self._expiry: asyncio.TimerHandle | None = None
+        self._filter = lru_cache(maxsize=4096)(self._filter_uncached)
+        self._gateways = lru_cache(maxsize=1024)(self._gateways_uncached)
         self._revision = -1
         self._timer: asyncio.TimerHandle | None = None
         self._audit_at = 0.0
@@ -44,6 +53,7 @@ class Installer:
     def audit(self) -> None:
         """Read our routes back, and put right what differs. This clears what a crash left."""
         self._plan_audit(AUDIT, replace=True)
+        self._gateways.cache_clear()  # interfaces may have new indexes
         former = self._installed
         self._installed = {
             route.prefix: _as_asked(route.gateways, former.get(route.prefix, ()))
@@ -56,8 +66,8 @@ class Installer:
         self._driver.watchers.remove(self._follow)
         self._origins.clear()
         self.audit()
-        if self._timer:
-            self._timer.cancel()
+        for timer in filter(None, (self._timer, self._expiry)):
+            timer.cancel()
         self._netlink.close()
 
     def _plan_audit(self, delay: float, replace: bool = False) -> None:
@@ -81,35 +91,55 @@ class Installer:
         self._revision = node.revision
         changed = set(self._contested)  # the nearest origin can change while next hops do not
         for origin in node.moved():
-            former, prefixes = self._prefixes.pop(origin, ()), self._accepted(origin)
-            if prefixes:
-                self._prefixes[origin] = prefixes
-            if prefixes != former:
-                self._reassign(origin, former, prefixes)
-            changed.update(former, prefixes)
+            route = node.router.routes.get(origin)
+            if route and route.next_hops:
+                self._lingering.pop(origin, None)
+                former, prefixes = self._prefixes.get(origin, ()), self._accepted(origin)
+                if prefixes != former:
+                    self._reassign(origin, prefixes)
+                changed.update(former, prefixes)
+            elif origin in self._prefixes and origin not in self._lingering:
+                self._lingering[origin] = self._driver.now + node.settings.timing.linger
         if changed:
             self._write(changed)
+        if self._lingering and self._expiry is None:
+            self._expire()
+
+    def _expire(self) -> None:
+        now, self._expiry = self._driver.clock(), None
+        changed: set[bytes] = set()
+        for origin, until in list(self._lingering.items()):
+            if until > now:
+                self._expiry = asyncio.get_running_loop().call_later(until - now, self._expire)
+                break
+            del self._lingering[origin]
+            changed.update(self._prefixes[origin])
+            self._reassign(origin, ())
+        self._write(changed)
 
     def _accepted(self, origin: str) -> tuple[bytes, ...]:
-        node, config = self._driver.node, self._config
-        route = node.router.routes.get(origin)
-        if not route or not route.next_hops or not (summary := node.directory.get(origin)):
-            return ()
-        accepted = []
-        for prefix in dict.fromkeys(summary.prefixes):
-            if not _accepts(prefix, config.accept, config.accept_default):
-                node.journal.counters["prefixes_filtered"] += 1
-            elif prefix not in config.announce:
-                accepted.append(prefix)
-        return tuple(accepted)
+        summary = self._driver.node.directory.get(origin)
+        return self._filter(summary.prefixes) if summary else ()
 
-    def _reassign(self, origin: str, former: Iterable[bytes], prefixes: Iterable[bytes]) -> None:
-        for prefix in former:
+    def _filter_uncached(self, prefixes: tuple[bytes, ...]) -> tuple[bytes, ...]:
+        config = self._config
+        accepted = [
+            p for p in dict.fromkeys(prefixes) if accepts(p, config.accept, config.accept_default)
+        ]
+        self._driver.node.journal.counters["prefixes_filtered"] += len(set(prefixes)) - len(
+            accepted
+        )
+        return tuple(prefix for prefix in accepted if prefix not in config.announce)
+
+    def _reassign(self, origin: str, prefixes: tuple[bytes, ...]) -> None:
+        for prefix in self._prefixes.pop(origin, ()):
             self._origins[prefix].remove(origin)
             if len(self._origins[prefix]) < 2:
                 self._contested.discard(prefix)
             if not self._origins[prefix]:
                 del self._origins[prefix]
+        if prefixes:
+            self._prefixes[origin] = prefixes
         for prefix in prefixes:
             self._origins.setdefault(prefix, []).append(origin)
             if len(self._origins[prefix]) > 1:
@@ -117,20 +147,31 @@ class Installer:
 
     def _wanted(self, prefix: bytes) -> tuple[Gateway, ...]:
         """Return the next hops toward the nearest nodes that announce the prefix."""
-        table, indexes = self._driver.node.router.routes, self._driver.udp.indexes
-        routes = [table[origin] for origin in self._origins.get(prefix, ()) if origin in table]
-        nearest = min((route.distance for route in routes), default=0)
-        addresses = {
-            hop.link.address for r in routes if r.distance == nearest for hop in r.next_hops
-        }
-        gateways = [
-            Gateway(packed, indexes.get(address.interface, 0))
-            for address in addresses
-            if len(packed := _packed(address)) >= len(prefix) - 1  # no IPv6 over IPv4
-            and (not address.interface or address.interface in indexes)
-        ]
-        if addresses and not gateways:
+        origins = self._origins.get(prefix)
+        if not origins:
+            return ()
+        table = self._driver.node.router.routes
+        routes = [route for origin in origins if (route := table.get(origin)) and route.next_hops]
+        if not routes:
+            return self._installed.get(prefix, ())
+        if len(routes) > 1:
+            nearest = min(route.distance for route in routes)
+            routes = [route for route in routes if route.distance == nearest]
+        addresses = tuple([hop.link.address for route in routes for hop in route.next_hops])
+        gateways = self._gateways(addresses, len(prefix) - 1)
+        if not gateways:
             self._complain(prefix, "its next hop is on loopback, or IPv4 under an IPv6 prefix")
+        return gateways
+
+    def _gateways_uncached(self, addresses: tuple[Address, ...], size: int) -> tuple[Gateway, ...]:
+        indexes = self._driver.udp.indexes
+        gateways = {
+            Gateway(host.packed, indexes.get(address.interface, 0))
+            for address in addresses
+            if len((host := ip_address(address.host)).packed) >= size  # no IPv6 over IPv4
+            and not host.is_loopback
+            and (not address.interface or address.interface in indexes)
+        }
         return tuple(sorted(gateways)[:MAX_GATEWAYS])
 
     def _write(self, prefixes: Iterable[bytes]) -> None:
@@ -160,15 +201,6 @@ class Installer:
     def _complain(self, prefix: bytes, cause: str) -> None:
         text = f"cannot install the route to {format_prefix(prefix)}: {cause}"
         self._driver.node.journal.refuse("kernel_errors", text, self._driver.clock())
-
-
-_accepts = lru_cache(maxsize=4096)(accepts)
-
-
-@lru_cache(maxsize=4096)
-def _packed(address: Address) -> bytes:
-    host = ip_address(address.host)
-    return b"" if host.is_loopback else host.packed
 
 
 def _as_asked(found: tuple[Gateway, ...], asked: tuple[Gateway, ...]) -> tuple[Gateway, ...]:

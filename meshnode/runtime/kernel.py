@@ -3,6 +3,7 @@
 import socket
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from meshnode.runtime.netlink import U32, Netlink, attribute, attributes
@@ -66,17 +67,20 @@ def route_body(prefix: bytes, table: int, gateways: tuple[Gateway, ...] = ()) ->
     )
     if len(gateways) == 1:
         return (
-            body + _via(prefix, gateways[0]) + attribute(RTA_OIF, U32.pack(gateways[0].interface))
+            body
+            + _via(len(prefix) - 1, gateways[0])
+            + attribute(RTA_OIF, U32.pack(gateways[0].interface))
         )
     hops = b""
     for gateway in gateways:
-        via = _via(prefix, gateway)
+        via = _via(len(prefix) - 1, gateway)
         hops += RTNEXTHOP.pack(RTNEXTHOP.size + len(via), 0, 0, gateway.interface) + via
     return body + attribute(RTA_MULTIPATH, hops) if hops else body
 
 
-def _via(prefix: bytes, gateway: Gateway) -> bytes:
-    if len(gateway.address) == len(prefix) - 1:
+@lru_cache(maxsize=1024)
+def _via(size: int, gateway: Gateway) -> bytes:
+    if len(gateway.address) == size:
         return attribute(RTA_GATEWAY, gateway.address)
     return attribute(RTA_VIA, struct.pack("=H", socket.AF_INET6) + gateway.address)  # Linux 5.2
 
