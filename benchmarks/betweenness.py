@@ -25,7 +25,7 @@ REAL = ("ninux-126.edges", "ffgraz-126.graphml", "ffwien-235.graphml")
 ONE_BLOCK = {
     "ring of 5": nx.cycle_graph(5),
     "ring of 16": nx.cycle_graph(16),
-    "ring of 24": nx.cycle_graph(24),
+    "ring of 33": nx.cycle_graph(33),
     "ring of 50": nx.cycle_graph(50),
     "ring of 400": nx.cycle_graph(400),
     "grid 4x4": nx.grid_2d_graph(4, 4),

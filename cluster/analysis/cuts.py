@@ -117,7 +117,7 @@ def next_cut_points(network: Network, second: SecondFailures) -> Finding:
         lines.append(f"{network.name(node)} cuts off {counted(lost, 'node')} while {cause} is down")
     answer = "None found." if second.untried else "None: no single failure makes a new cut point."
     if ranked:
-        answer = f"{counted(len(ranked), 'node')} would then split it. At worst, {lines[0]}."
+        answer = f"{counted(len(ranked), 'more node')}. At worst, {lines[0]}."
     if second.untried:
         answer += (
             " There may be more: the search was bounded, and left out the failures of the "

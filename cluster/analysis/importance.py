@@ -72,7 +72,7 @@ def most_important(network: Network, eigenvector: Mapping[str, float]) -> Findin
 def least_important(network: Network, eigenvector: Mapping[str, float]) -> Finding:
     ranked = [node for node in reversed(ranking(network, eigenvector)) if network.graph[node]]
     lone = [node for node, near in network.graph.items() if not near]
-    idle = [node for node in ranked if network.carried(node) == 0]
+    idle = [node for node in ranked if not network.carried(node) and node not in network.pieces]
     ends = sum(len(network.graph[node]) == 1 for node in idle)
     details = [_why(network, node, eigenvector) for node in ranked[:NAMES]]
     if idle:

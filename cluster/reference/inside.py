@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
-SMALL = 24
+SMALL = 32
 """Up to this many nodes, plain loops beat the fixed cost of array operations."""
+
+Links = list[list[tuple[int, int]]]
 
 
 @dataclass
 class Problem:
     """All that a block's values depend on. Nodes are numbered from 0."""
 
-    into: list[list[tuple[int, int]]]
+    into: Links
     """For each node, its neighbours and their costs of sending to it."""
     weights: list[int]
     """How many nodes enter the block at each node, itself included: the traffic weights."""
@@ -45,25 +47,13 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
     into, weights, sends = problem.into, problem.weights, problem.sends
     count = len(into)
     betweenness, load, distances = [0.0] * count, [0.0] * count, []
+    uniform = len({cost for near in into for _, cost in near}) == 1
+    search = _breadth_first if uniform else _dijkstra
     for destination, receivers in enumerate(weights):
         distance, sigma = [-1] * count, [0] * count
         distance[destination], sigma[destination] = 0, 1
         hops: dict[int, list[int]] = {}
-        order, queue = [], [(0, destination)]
-        while queue:
-            reached, node = heappop(queue)
-            if reached > distance[node]:
-                continue
-            order.append(node)
-            for near, cost in into[node]:
-                offer, known = reached + cost, distance[near]
-                if offer < known or known < 0:
-                    distance[near], sigma[near], hops[near] = offer, sigma[node], [node]
-                    heappush(queue, (offer, near))
-                elif offer == known:
-                    sigma[near] += sigma[node]
-                    hops[near].append(node)
-
+        order = search(into, destination, distance, sigma, hops)
         delta, received = [0.0] * count, [0.0] * count
         for node in order[:0:-1]:
             for hop in hops[node]:
@@ -76,3 +66,41 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
         if keep_distances:
             distances.append(distance)
     return Solution(betweenness, load, distances)
+
+
+def _dijkstra(
+    into: Links, start: int, distance: list[int], sigma: list[int], hops: dict[int, list[int]]
+) -> list[int]:
+    """Fill in distances, counts of paths and next hops, and return the nodes, nearest first."""
+    order, queue = [], [(0, start)]
+    while queue:
+        reached, node = heappop(queue)
+        if reached > distance[node]:
+            continue
+        order.append(node)
+        for near, cost in into[node]:
+            offer, known = reached + cost, distance[near]
+            if offer < known or known < 0:
+                distance[near], sigma[near], hops[near] = offer, sigma[node], [node]
+                heappush(queue, (offer, near))
+            elif offer == known:
+                sigma[near] += sigma[node]
+                hops[near].append(node)
+    return order
+
+
+def _breadth_first(
+    into: Links, start: int, distance: list[int], sigma: list[int], hops: dict[int, list[int]]
+) -> list[int]:
+    """Do as `_dijkstra`, where all links cost the same."""
+    order, cost = [start], into[start][0][1]
+    for node in order:
+        offer = distance[node] + cost
+        for near, _ in into[node]:
+            if distance[near] < 0:
+                distance[near], sigma[near], hops[near] = offer, sigma[node], [node]
+                order.append(near)
+            elif distance[near] == offer:
+                sigma[near] += sigma[node]
+                hops[near].append(node)
+    return order
