@@ -64,6 +64,19 @@ def start(
     accept_default: Annotated[
         bool | None, typer.Option("--accept-default", help="Install default routes too.")
     ] = None,
+    follow_kernel: Annotated[
+        bool | None,
+        typer.Option("--follow-kernel", help="Compute routed_load along another daemon's routes."),
+    ] = None,
+    babeld_socket: Annotated[
+        str | None, _text("SOCKET", "Tune babeld's hellos through this control socket of its.")
+    ] = None,
+    babeld_config: Annotated[
+        str | None, _text("FILE", "babeld's configuration. [default: /etc/babeld.conf]")
+    ] = None,
+    http: Annotated[
+        str | None, _text("[HOST:]PORT", "Serve metrics and status. HOST is 127.0.0.1 if left out.")
+    ] = None,
     key_file: Annotated[
         str | None, _text("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
     ] = None,

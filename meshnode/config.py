@@ -33,6 +33,10 @@ class Config:
     route_table: int = values.MAIN_TABLE
     accept: tuple[bytes, ...] = ()
     accept_default: bool = False
+    follow_kernel: bool = False
+    babeld_socket: str | None = None
+    babeld_config: str = "/etc/babeld.conf"
+    http: HostPort | None = None
     key_file: str | None = None
     hello: float = 1.0
     timers: str = "repair"
@@ -48,8 +52,14 @@ class Config:
     def __post_init__(self) -> None:
         if self.interface and self.listen and self.listen.host != "::":
             raise ConfigError(f"interface needs listen on [::]:PORT, not on {self.listen}")
-        if self.mode == "local" and (self.announce or self.install_routes):
-            raise ConfigError("local mode has no routes, so announce and install-routes need full")
+        if self.mode == "local" and (self.announce or self.install_routes or self.follow_kernel):
+            raise ConfigError(
+                "announce, install-routes and follow-kernel need full mode, not local"
+            )
+        if self.follow_kernel and self.install_routes:
+            raise ConfigError("follow-kernel writes no route, so it excludes install-routes")
+        if self.babeld_socket and (self.mode == "local" or self.timers == "uniform"):
+            raise ConfigError("babeld-socket needs tuned timers and full mode")
 
     def settings(self) -> Settings:
         return Settings(
@@ -60,6 +70,7 @@ class Config:
             self.announce,
             Timing(self.hello),
             self.timers,
+            self.follow_kernel,
         )
 
 
@@ -73,6 +84,10 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "route_table": values.route_table,
     "accept": values.prefix,
     "accept_default": values.switch,
+    "follow_kernel": values.switch,
+    "babeld_socket": values.text,
+    "babeld_config": values.text,
+    "http": values.loopback_unless_told,
     "key_file": values.text,
     "hello": values.number(0.01, 600),
     "timers": values.one_of(TIMERS),

@@ -79,6 +79,13 @@ def host_port(value: object) -> HostPort:
     return HostPort(host, int(port))
 
 
+def loopback_unless_told(value: object) -> HostPort:
+    """Read `[HOST:]PORT`."""
+    return host_port(
+        value if ":" in text(value).lstrip(":") else f"127.0.0.1:{text(value).lstrip(':')}"
+    )
+
+
 def with_cost(value: object) -> tuple[str, int]:
     """Split `NAME[,cost=C]`."""
     name, comma, option = text(value).partition(",")

@@ -16,6 +16,9 @@ MAX_DESTINATIONS = 16384
 MAX_PREFIXES = 32
 """Per node, so that its summary fits one datagram."""
 
+MAX_ADDRESSES = 8192
+"""That a node tells its neighbours when it follows the kernel: two for each link."""
+
 MAX_SUMMARY = 1000
 """Bytes in a summary's body: 32 IPv6 prefixes, two ids and the scores."""
 

@@ -14,6 +14,7 @@ from meshnode.protocol.cutpoint import stranded_load
 from meshnode.protocol.dance import CRITICAL, SCORES, Dance
 from meshnode.protocol.directory import Directory
 from meshnode.protocol.flows import FlowRouter
+from meshnode.protocol.following import Following
 from meshnode.protocol.journal import Event, Journal
 from meshnode.protocol.link import Address, Link
 from meshnode.protocol.neighbourhood import Neighbourhood
@@ -49,10 +50,11 @@ class Node:
         self.neighbourhood = Neighbourhood(self.id, self.neighbours, journal)
         self.dance = Dance(self.id, self.neighbours)
         self.criticals = Router(self.id, journal)
+        self.following: Following | None = None
         self.duplicates: list[str] = []
         """Ids that two nodes are using, as far as this node can see."""
 
-        sources = {
+        sources: dict[int, Callable[[Link, str], Record | None]] = {
             sync.REQUESTS: self.router.request,
             sync.ROUTES: self.router.record,
             sync.MEMBERS: self.neighbourhood.record,
@@ -72,6 +74,12 @@ class Node:
             self._handlers[records.FLOW] = self.router.receive_flow
             self._handlers[records.SUMMARY] = self.directory.receive
             self._handlers[records.NO_SUMMARY] = self.directory.receive
+            if settings.follow:
+                self.following = Following(self.id, settings.traffic, self.neighbours, journal)
+                sources[sync.FOLLOWING] = self.following.record
+                sources[sync.ADDRESSES] = self.following.address_record
+                kinds = (records.FOLLOWED, records.NOT_FOLLOWED, records.ADDRESS)
+                self._handlers |= dict.fromkeys(kinds, self.following.receive)
             if settings.prefixes:
                 self.directory.publish(Summary(settings.prefixes, settings.traffic, None, None))
 
@@ -102,6 +110,12 @@ class Node:
 
     def remove_interface(self, name: str, now: float, why: str = "its interface is down") -> None:
         self.sensing.remove_interface(name, why, now)
+
+    def followed_routes_changed(self, now: float) -> None:
+        """Call after telling `following` anything."""
+        self.revision += 1
+        self.schedule.want_centrality(now)
+        self.schedule.unsettle(now)
 
     def close(self, now: float) -> None:
         """Say goodbye. Send `datagrams()` and then drop the node."""
@@ -201,6 +215,7 @@ class Node:
             self.dance.role,
             self.dance.critical_node,
             stranded_load(self.id, self.router, self.directory.neighbours),
+            self.following.load if self.following else None,
         )
 
     def _listen(self, router: Router) -> None:
@@ -253,7 +268,8 @@ class Node:
         router, schedule = self.router, self.schedule
         if router.stale or self.directory.urgent:
             schedule.want_routes(now)
-        if router.stale or router.unsummed or self.neighbourhood.stale or self.dance.stale:
+        local = self.neighbourhood.stale or self.dance.stale
+        if router.stale or router.unsummed or local or (self.following and self.following.stale):
             schedule.want_centrality(now)
             schedule.unsettle(now)
         elif self.directory.stale or self.criticals.stale:
@@ -333,6 +349,8 @@ class Node:
             new_links = [link for link in new_links if link.peer.mode == "full"]
             self.router.set_neighbours(routers, new_links)
             self.directory.set_neighbours(routers, new_links)
+            if self.following:
+                self.following.links_changed(new_links)
             self._moved.update(dict.fromkeys(self.router.routes))  # the link in use may differ
 
     def _centrality_pass(self, now: float) -> None:
@@ -348,6 +366,8 @@ class Node:
             if self.dance.role != CRITICAL or not self.neighbours:
                 self.criticals.originate(False)
         self.criticals.update(now)
+        if self.following:
+            self.following.update()
         stale, self.directory.stale = self.directory.stale, {}
         self._moved.update(dict.fromkeys(self.directory.update(stale, now)))
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from meshnode.names import check_id
-from meshnode.protocol.limits import MAX_LINKS, MAX_PATHS, MAX_SEQNO, MAX_SUMMARY
+from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_LINKS, MAX_PATHS, MAX_SEQNO, MAX_SUMMARY
 
 Record = tuple[Any, ...]
 
@@ -24,6 +24,9 @@ VOTE = 7  # "", score, choice, critical node, best, dissenter
 CRITICAL = 8  # node, seqno, distance
 NOT_CRITICAL = 9  # node
 CRITICAL_REQUEST = 10  # node, seqno
+FOLLOWED = 11  # destination, load, depth, marker
+NOT_FOLLOWED = 12  # destination
+ADDRESS = 13  # address in hex, whether the sender has it
 
 MAX_DISTANCE = 2**64 - 1
 MAX_AMOUNT = 1e18
@@ -122,6 +125,26 @@ def _critical(r: Record) -> bool:
     return len(r) == 4 and is_id(r[1]) and is_count(r[2]) and is_count(r[3], MAX_DISTANCE)
 
 
+def _followed(r: Record) -> bool:
+    return (
+        len(r) == 5
+        and is_id(r[1])
+        and is_amount(r[2])
+        and is_count(r[3], MAX_DESTINATIONS)
+        and is_id(r[4])
+    )
+
+
+def _address(r: Record) -> bool:
+    return (
+        len(r) == 3
+        and type(r[1]) is str
+        and len(r[1]) in (8, 32)
+        and not r[1].strip("0123456789abcdef")
+        and type(r[2]) is bool
+    )
+
+
 VALID: dict[int, Callable[[Record], bool]] = {
     ROUTE: _route,
     FLOW: _flow,
@@ -134,4 +157,7 @@ VALID: dict[int, Callable[[Record], bool]] = {
     CRITICAL: _critical,
     NOT_CRITICAL: _key_only,
     CRITICAL_REQUEST: _request,
+    FOLLOWED: _followed,
+    NOT_FOLLOWED: _key_only,
+    ADDRESS: _address,
 }

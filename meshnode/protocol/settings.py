@@ -70,3 +70,5 @@ class Settings:
     timing: Timing = field(default_factory=Timing)
     timers: str = "repair"
     """How the hello interval is tuned around `timing.hello`: see timers.py."""
+    follow: bool = False
+    """Whether to compute `routed_load` along routes that the driver supplies."""

@@ -82,6 +82,7 @@ def _fields(scores: Scores) -> dict[str, Any]:
         "role": ROLES[scores.role],
         "critical_node": scores.critical_node,
         "stranded_load": scores.stranded_load,
+        "routed_load": scores.routed_load,
     }
 
 

@@ -21,6 +21,8 @@ class Scores(NamedTuple):
     role: int
     critical_node: str
     stranded_load: float
+    routed_load: float | None
+    """None unless the node follows another daemon's routes."""
 
 
 class Summary(NamedTuple):
@@ -57,6 +59,7 @@ def _scores(fields: object) -> Scores:
         if (
             is_count(scores.degree, MAX_LINKS)
             and all(is_amount(value, MAX_SCORE) for value in (*scores[1:5], scores.stranded_load))
+            and (scores.routed_load is None or is_amount(scores.routed_load, MAX_SCORE))
             and is_count(scores.dance)
             and is_count(scores.role, len(ROLES) - 1)
             and is_id(scores.critical_node)

@@ -14,6 +14,7 @@ from meshnode.protocol.wire import ACK_BITS, RECORD_ROOM, pack
 
 # A lane is one space of keys. Lower lanes are sent first.
 REQUESTS, ROUTES, MEMBERS, VOTES, CRITICAL_REQUESTS, CRITICALS, SUMMARIES = range(7)
+ADDRESSES, FOLLOWING = range(7, 9)
 
 Keys = dict[int, list[str]]
 

@@ -3,7 +3,7 @@
 Parts that are off by default are imported only when they are on.
 """
 
-from contextlib import ExitStack
+from contextlib import AsyncExitStack
 from random import random
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +18,8 @@ from meshnode.runtime.peers import Peers
 from meshnode.runtime.udp import Udp
 
 if TYPE_CHECKING:
+    from meshnode.runtime.babeld import Babeld
+    from meshnode.runtime.follower import Follower
     from meshnode.runtime.installer import Installer
     from meshnode.runtime.interfaces import Interfaces
 
@@ -31,11 +33,13 @@ class Daemon:
         self.config = config
         self.installer: Installer | None = None
         self.interfaces: Interfaces | None = None
+        self.follower: Follower | None = None
+        self.babeld: Babeld | None = None
         self._losses: dict[str | None, float] = {}  # by configured peer or interface
 
     async def __aenter__(self) -> Self:
         config = self.config
-        with ExitStack() as stack:
+        async with AsyncExitStack() as stack:
             self.driver = Driver(config.settings(), Udp(config.listen))
             stack.callback(self.driver.close)
             self.load_keys()
@@ -55,6 +59,16 @@ class Daemon:
 
                 self.interfaces = Interfaces(self.driver, config.interface, self._links_changed)
                 stack.callback(self.interfaces.close)
+            if config.follow_kernel:
+                from meshnode.runtime.follower import Follower
+
+                self.follower = Follower(self.driver, config.route_table)
+                stack.callback(self.follower.close)
+            if config.babeld_socket:
+                from meshnode.runtime.babeld import Babeld
+
+                self.babeld = Babeld(self.driver, config.babeld_socket, config.babeld_config)
+                stack.push_async_callback(self.babeld.restore)
             await control.serve(
                 {
                     "pulse": lambda _: pulse(self.driver.node),
@@ -71,7 +85,7 @@ class Daemon:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        self._stack.close()
+        await self._stack.aclose()
 
     def load_keys(self) -> None:
         """Read the key file, if there is one. On ConfigError the former keys stay."""
@@ -87,6 +101,17 @@ class Daemon:
         answer = status(self.driver.node, self.driver.clock())
         if self.interfaces:
             answer["warnings"] += self.interfaces.warnings()
+        if self.follower:
+            answer["following"] = self.follower.report()
+            answer["warnings"] += self.follower.warnings()
+            if idle := [key for key, n in answer["network"].items() if n["routed_load"] is None]:
+                answer["warnings"].append(
+                    f"routed_load is too low: {len(idle)} node(s), such as {idle[0]!r}, "
+                    "run without --follow-kernel"
+                )
+        if self.babeld:
+            answer["babeld_hello_rate"] = self.babeld.rate
+            answer["warnings"] += filter(None, [self.babeld.trouble])
         return answer
 
     def _links_changed(self) -> None:

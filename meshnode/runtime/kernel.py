@@ -15,6 +15,7 @@ RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_MULTIPATH = 1, 4, 5, 6, 9
 RTA_TABLE, RTA_VIA = 15, 18
 RTN_UNICAST = 1
 RTM_F_CLONED = 0x200
+RTNH_F_DEAD = 0x1
 
 PROTOCOL = 109
 """Marks our routes. No entry of iproute2's rt_protos uses it."""
@@ -94,8 +95,9 @@ def _gateways(found: dict[int, bytes]) -> Iterator[Gateway]:
     if hops is None:
         yield Gateway(_gateway_address(found), _number(found, RTA_OIF))
     while hops:
-        length, _, _, interface = RTNEXTHOP.unpack_from(hops)
-        yield Gateway(_gateway_address(attributes(hops[:length], RTNEXTHOP.size)), interface)
+        length, flags, _, interface = RTNEXTHOP.unpack_from(hops)
+        if not flags & RTNH_F_DEAD:
+            yield Gateway(_gateway_address(attributes(hops[:length], RTNEXTHOP.size)), interface)
         hops = hops[length:]
 
 

@@ -19,7 +19,7 @@ from meshnode.protocol.summary import decode_summary
 NAMES = ("me", "a", "b", "x", "y", "")
 NUMBERS = (0, 1, 2, 3, UNIT, 4096, 2**53, 2**64 - 1)
 AMOUNTS = (0.0, 5e-324, 0.5, 1.0, 2.0, 1e18, 1e30, 1e300)
-LAYOUTS = ("nccf", "nff", "n", "nc", "nccs", "n", "nd", "ecnnkK", "ncc", "n", "nc")
+LAYOUTS = ("nccf", "nff", "n", "nc", "nccs", "n", "nd", "ecnnkK", "ncc", "n", "nc", "nfcn", "n")
 """The fields of each record type, as letters of `Script.field`."""
 
 
@@ -53,7 +53,7 @@ class Script:
         if letter in "kK":
             return tuple(map(self.field, "cnn"))
         if letter == "s":
-            scores = self.pick((None, tuple(map(self.field, "cffffccnf"))))
+            scores = self.pick((None, tuple(map(self.field, "cffffccnff"))))
             return wire.pack(((), self.field("f"), scores, self.pick((None, "x"))))
         return self.pick({"n": NAMES, "e": ("",), "f": AMOUNTS}.get(letter, NUMBERS))
 
@@ -65,7 +65,7 @@ class Script:
 def node(data):
     """Three neighbours, two of them with one id, say whatever the script says."""
     script, now, number = Script(data), 0.0, 0
-    me = Node(Settings("me", script.pick(("full", "full", "local"))), now, Random(1))
+    me = Node(Settings("me", script.pick(("full", "full", "local")), follow=True), now, Random(1))
     addresses = [Address("peer", port) for port in range(3)]
 
     def connect(address):
@@ -74,6 +74,8 @@ def node(data):
         boot, mode = script.pick((1, 2)), script.pick(("full", "full", "local"))
         me.receive(wire.encode(wire.OFFER, number, echo, name, boot, mode, "volume"), address, now)
 
+    if me.following:
+        me.following.follow("x", {"a": 0.5, "b": 0.5})
     for address in addresses:
         connect(address)
     while script.place < len(data):

@@ -14,7 +14,7 @@ from meshnode.protocol.status import status
 from tests.protocol.rig import datagram_from, deliver, exact, settled
 from tests.reference.helpers import network
 
-SCORES = (1, 0.0, 0.0, 0.0, 1.0, 2, 0, "x", 0.0)
+SCORES = (1, 0.0, 0.0, 0.0, 1.0, 2, 0, "x", 0.0, 0.0)
 GOOD = [
     (records.ROUTE, "x", 0, UNIT, 1.0),
     (records.FLOW, "x", 1.0, 1.0),
@@ -27,6 +27,8 @@ GOOD = [
     (records.CRITICAL, "x", 0, 1),
     (records.NOT_CRITICAL, "x"),
     (records.CRITICAL_REQUEST, "x", 1),
+    (records.FOLLOWED, "x", 1.0, 1, "y"),
+    (records.NOT_FOLLOWED, "x"),
 ]
 NEVER_VALID = [-1, -1.0, math.nan, math.inf, True, "a\nb", "x" * 129, b"\xc1", {"a": 1}, ((),)]
 

@@ -1,0 +1,151 @@
+"""Sets babeld's hello interval from the live values (Maccari et al., section VII).
+
+babeld 1.12 takes a new interval only for an interface that is flushed and added again, forgets the
+interface's other options when that happens, and cannot be asked for them. So they are read from
+its configuration file and given again. Each change also drops the routes over that interface for
+a few hellos, so changes are rare and made one interface at a time.
+"""
+
+import asyncio
+import shlex
+from dataclasses import dataclass
+
+from meshnode.errors import ConfigError
+from meshnode.runtime.driver import Driver, log
+from meshnode.textfile import read_text
+
+DEFAULT_HELLO = 4.0
+"""babeld's own."""
+
+FIRST_WAIT, LATER_WAIT = 10, 600
+"""For how many of our hello intervals a new rate must have stood before babeld is told."""
+
+WORTHWHILE = 1.15
+"""A smaller change is not worth the interruption."""
+
+TIMEOUT = 5.0
+
+
+@dataclass
+class BabeldConfig:
+    default: list[str]
+    interfaces: dict[str, list[str]]
+
+    def options(self, interface: str) -> list[str]:
+        """Later options win, so the defaults come first."""
+        return [*self.default, *self.interfaces.get(interface, ())]
+
+    def interval(self, interface: str, name: str, otherwise: float) -> float:
+        options = self.options(interface)
+        given = [options[at + 1] for at, word in enumerate(options[:-1]) if word == name]
+        return float(given[-1]) if given else otherwise
+
+
+def read_babeld_config(path: str) -> BabeldConfig:
+    config = BabeldConfig([], {})
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        try:
+            match shlex.split(line, comments=True, posix=False):
+                case ["default", *options]:
+                    config.default += options
+                    interface = ""
+                case ["interface", name, *options]:
+                    interface = name.strip('"')
+                    config.interfaces.setdefault(interface, []).extend(options)
+                case _:
+                    continue
+            for setting in ("hello-interval", "update-interval"):
+                if not 0 < config.interval(interface, setting, 1) < 656:
+                    raise ValueError(f"{setting} is out of range")
+        except ValueError as error:
+            raise ConfigError(f"{path}, line {number}: {error}") from None
+    return config
+
+
+class Babeld:
+    def __init__(self, driver: Driver, socket: str, config_file: str) -> None:
+        self._driver = driver
+        self._socket = socket
+        self._config = read_babeld_config(config_file)
+        self._changed: set[str] = set()
+        self.rate = 1.0
+        """The multiple of its own hello rate that babeld has been given."""
+        self.trouble: str | None = None
+        self._task = asyncio.create_task(self._tune())
+
+    async def restore(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+        try:
+            for interface in sorted(self._changed):
+                await self._configure(interface, [])
+        except OSError as error:
+            log.error("cannot put back babeld's hello interval; restart babeld: %s", error)
+
+    async def _tune(self) -> None:
+        node = self._driver.node
+        hello, wanted, steady = node.settings.timing.hello, 1.0, 0
+        while True:
+            await asyncio.sleep(hello)
+            if _differ(node.hello_rate, wanted):
+                wanted, steady = node.hello_rate, 0
+            steady += 1
+            wait = LATER_WAIT if self.rate != 1 else FIRST_WAIT
+            if steady >= wait and (self.trouble or _differ(node.hello_rate, self.rate)):
+                steady = 0
+                try:
+                    await self._apply(node.hello_rate)
+                    self.trouble = None
+                except OSError as error:
+                    if self.trouble is None:
+                        log.warning("cannot tune babeld, and will keep trying: %s", error)
+                    self.trouble = f"cannot tune babeld at {self._socket}: {error}"
+
+    async def _apply(self, rate: float) -> None:
+        ours = self._driver.udp.indexes
+        theirs = {
+            line.split()[2]
+            for line in await self._talk("dump")
+            if line.startswith("add interface ")
+        }
+        for place, interface in enumerate(sorted(theirs & ours.keys() if ours else theirs)):
+            hello = self._config.interval(interface, "hello-interval", DEFAULT_HELLO)
+            update = self._config.interval(interface, "update-interval", 4 * hello)
+            await asyncio.sleep(3 * hello if place else 0)
+            self._changed.add(interface)
+            tuned = min(max(hello / rate, 0.01), 655)
+            await self._configure(
+                interface, [f"hello-interval {tuned:.2f} update-interval {update:.2f}"]
+            )
+            log.info("babeld's hello interval on %s is now %.2f s", interface, tuned)
+        self.rate = rate
+
+    async def _configure(self, interface: str, changes: list[str]) -> None:
+        line = " ".join(["interface", interface, *self._config.options(interface), *changes])
+        # The line goes first too: if babeld refuses it, the interface has not been flushed.
+        await self._talk(line)
+        await self._talk(f"flush interface {interface}", line)
+
+    async def _talk(self, *commands: str) -> list[str]:
+        """Send the commands together, so that no interruption comes between them."""
+        lines = []
+        async with asyncio.timeout(TIMEOUT):
+            reader, writer = await asyncio.open_unix_connection(self._socket)
+            try:
+                writer.write("".join(f"{command}\n" for command in commands).encode())
+                for command in ("the connection", *commands):
+                    while (
+                        line := (await reader.readline()).decode(errors="replace").strip()
+                    ) != "ok":
+                        if not line or line.split()[0] in ("no", "bad"):
+                            raise OSError(
+                                f"babeld refused {command!r}; is the socket local-path-readwrite?"
+                            )
+                        lines.append(line)
+            finally:
+                writer.close()
+        return lines
+
+
+def _differ(a: float, b: float) -> bool:
+    return max(a / b, b / a) > WORTHWHILE
