@@ -64,7 +64,7 @@ def unpack(data: bytes) -> tuple[Any, ...]:
     try:
         fields = msgpack.unpackb(data, use_list=False)
     except msgpack.ExtraData as error:
-        if len(error.extra) == MAC_BYTES:
+        if len(getattr(error, "extra", b"")) == MAC_BYTES:
             raise Malformed("it seems to be signed, and this node has no --key-file") from None
         raise Malformed("not msgpack") from None
     except (ValueError, TypeError, msgpack.UnpackException):
