@@ -69,6 +69,14 @@ class Daemon:
 
                 self.babeld = Babeld(self.driver, config.babeld_socket, config.babeld_config)
                 stack.push_async_callback(self.babeld.restore)
+            if config.http:
+                from meshnode.runtime.http import HttpServer, node_pages
+
+                node = self.driver.node
+                pages = node_pages(self.status, lambda: pulse(node), lambda: len(node.neighbours))
+                http = HttpServer(config.http, pages)
+                stack.push_async_callback(http.close)
+                log.info("serving metrics and status at http://%s", http.local)
             await control.serve(
                 {
                     "pulse": lambda _: pulse(self.driver.node),
