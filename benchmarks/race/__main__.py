@@ -22,6 +22,8 @@ from cluster.errors import ClusterError, InputError
 from cluster.reference import reference
 from cluster.topology import Topology, load_topology
 
+USUAL = [name for name in CONTENDERS if name != "meshnode-uniform"]
+
 
 def victims(topology: Topology, count: int) -> list[str]:
     graph = nx.Graph(list(topology.links()))
@@ -66,7 +68,7 @@ def targets(results: dict[str, Result]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
     parser.add_argument("topology")
-    parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
+    parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=USUAL)
     parser.add_argument("--failures", type=int, default=5)
     parser.add_argument("--idle", type=float, default=20, help="seconds of idle measurement")
     parser.add_argument("--rest", type=float, default=10, help="seconds before each measurement")

@@ -55,6 +55,11 @@ def babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     return [["babeld", "-c", f"{stem}.conf", "-I", "", "-S", f"{stem}.state"]]
 
 
+def tuned_babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    flags = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
+    return babeld(wiring, node, stem) + meshnode(wiring, node, stem, *flags)
+
+
 def _bird(wiring: Wiring, node: str, stem: Path, protocol: str) -> list[Command]:
     stem.with_suffix(".conf").write_text(
         f"router id {wiring.plan.ipv4(node)};\n"
@@ -80,7 +85,7 @@ def bird_ospf(wiring: Wiring, node: str, stem: Path) -> list[Command]:
         f'interface "{name}" {{ type ptp; hello 1; dead 3; cost {cost}; }};'
         for name, cost in links(wiring, node, 100).items()
     )
-    area = f'area 0 {{ {interfaces} stubnet {wiring.plan.ipv6(node)}/128; }};'
+    area = f"area 0 {{ {interfaces} stubnet {wiring.plan.ipv6(node)}/128; }};"
     return _bird(wiring, node, stem, f"protocol ospf v3 {{ ipv6 {{ import all; }}; {area} }}")
 
 
@@ -88,6 +93,7 @@ CONTENDERS = {
     "meshnode": meshnode,
     "meshnode-uniform": meshnode_uniform,
     "babeld": babeld,
+    "babeld-tuned": tuned_babeld,
     "bird-babel": bird_babel,
     "bird-ospf": bird_ospf,
 }

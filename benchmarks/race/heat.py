@@ -6,7 +6,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import mean
@@ -20,6 +20,7 @@ from cluster.backends.child import Child
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
 from meshnode.client import ask
+from meshnode.errors import NodeError
 
 PATIENCE = 120.0
 """Seconds for a cold start, or to take a node back."""
@@ -59,6 +60,8 @@ class Heat:
             stack.callback(self.watch.close)
             result.cold_start = self._start()
             self.say(f"cold start {result.cold_start:.1f} s")
+            if self.name == "babeld-tuned":
+                self._await_tuning()
             self._rest(plan.rest)
             self._idle(plan.idle, result)
             self.say(f"idle {result.idle_bytes:.0f} B/s and {result.idle_cpu:.3f}% CPU per node")
@@ -66,7 +69,7 @@ class Heat:
                 self.watch.listen(phase.random())
                 self._fail(victim, plan, result)
             if self.name.startswith("meshnode"):
-                lost = sum(self._counters(node)["neighbours_lost"] for node in self.nodes)
+                lost = sum(self._status(node)["counters"]["neighbours_lost"] for node in self.nodes)
                 costs = self.wiring.topology.costs
                 result.live_dropped = lost - sum(len(costs[node]) for node in plan.victims)
         return result
@@ -74,8 +77,32 @@ class Heat:
     def _stem(self, node: str) -> Path:
         return self.folder / f"{self.name}-{self.wiring.plan.numbers[node]}"
 
-    def _counters(self, node: str) -> dict[str, int]:
-        return ask(f"{self._stem(node)}.sock", {"command": "status"})["counters"]
+    def _status(self, node: str) -> dict:
+        return ask(f"{self._stem(node)}.sock", {"command": "status"})
+
+    def _await_tuning(self) -> None:
+        """Wait until every meshnode has given its babeld about the rate that it has itself."""
+
+        def tuned(node: str) -> bool:
+            with suppress(NodeError):
+                status = self._status(node)
+                ready = status["settled"] and len(status["network"]) == len(self.nodes)
+                ratio = status["babeld_hello_rate"] * status["hello_interval"]
+                return ready and status["hello_interval"] != 1 and 0.75 < ratio < 1.33
+            return False
+
+        until = time.monotonic() + 2 * PATIENCE
+        while not all(map(tuned, self.nodes)):
+            if time.monotonic() > until:
+                raise ClusterError("meshnode did not tune babeld; see --logs")
+            self.watch.listen(2)
+        self._must_deliver(self._score(self.nodes), "recover from being tuned")
+
+    def _score(self, live: list[str]) -> Score:
+        """Start scoring from the routes as they are now."""
+        self.watch.catch_up()
+        self.watch.changes.clear()
+        return Score(live, self.watch.next_hops, time.monotonic())
 
     def _start(self) -> float:
         commands = {n: CONTENDERS[self.name](self.wiring, n, self._stem(n)) for n in self.nodes}
@@ -174,8 +201,7 @@ class Heat:
         self.say(f"node {victim}: {broken:.0f} pairs, {result.pair_seconds[-1]:.0f} pair-s, {end}")
         self._signal(victim, signal.SIGCONT)
         if victim != plan.victims[-1]:
-            score = Score(self.nodes, self.watch.next_hops, time.monotonic())
-            self._must_deliver(score, f"take node {victim} back")
+            self._must_deliver(self._score(self.nodes), f"take node {victim} back")
             self._rest(plan.rest)
 
     def _signal(self, node: str, number: int) -> None:

@@ -7,6 +7,7 @@ a few hellos, so changes are rare and made one interface at a time.
 """
 
 import asyncio
+import os
 import shlex
 from dataclasses import dataclass
 
@@ -84,22 +85,34 @@ class Babeld:
 
     async def _tune(self) -> None:
         node = self._driver.node
-        hello, wanted, steady = node.settings.timing.hello, 1.0, 0
+        wanted, steady, wait, started = 1.0, 0, FIRST_WAIT, self._started()
         while True:
-            await asyncio.sleep(hello)
+            await asyncio.sleep(node.settings.timing.hello)
+            if started != (started := self._started()):  # a new babeld has its own intervals again
+                self.rate, wait = 1.0, FIRST_WAIT
+                self._changed.clear()
             if _differ(node.hello_rate, wanted):
                 wanted, steady = node.hello_rate, 0
-            steady += 1
-            wait = LATER_WAIT if self.rate != 1 else FIRST_WAIT
-            if steady >= wait and (self.trouble or _differ(node.hello_rate, self.rate)):
+            steady += node.hello_rate != 1
+            if steady >= wait:
                 steady = 0
                 try:
-                    await self._apply(node.hello_rate)
-                    self.trouble = None
+                    if self.trouble or _differ(node.hello_rate, self.rate):
+                        await self._apply(node.hello_rate)
+                    self.trouble, wait = None, LATER_WAIT
                 except OSError as error:
                     if self.trouble is None:
                         log.warning("cannot tune babeld, and will keep trying: %s", error)
-                    self.trouble = f"cannot tune babeld at {self._socket}: {error}"
+                    self.trouble, wait = (
+                        f"cannot tune babeld at {self._socket}: {error}",
+                        FIRST_WAIT,
+                    )
+
+    def _started(self) -> int | None:
+        try:
+            return os.stat(self._socket).st_mtime_ns
+        except OSError:
+            return None
 
     async def _apply(self, rate: float) -> None:
         ours = self._driver.udp.indexes

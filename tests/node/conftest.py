@@ -1,4 +1,7 @@
 import asyncio
+import os
+import shutil
+import subprocess
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +14,8 @@ from meshnode.config import Config
 from meshnode.protocol.status import pulse
 from meshnode.runtime.daemon import Daemon
 from meshnode.values import HostPort, Peer
+from tests.conftest import require
+from tests.node.hosts import Hosts
 
 
 async def until(condition, timeout=30):
@@ -126,3 +131,15 @@ async def mesh(folder, claims):
         for name in list(network.daemons):
             await network.stop(name, goodbye=False)
     assert not faults
+
+
+@pytest.fixture
+def hosts(folder):
+    require(os.geteuid() == 0 and shutil.which("ip"), "needs root and iproute2")
+    made = Hosts(folder)
+    yield made
+    for node in made.nodes.values():
+        node.kill()
+        node.wait()
+    for name in made.made:
+        subprocess.run(["ip", "netns", "delete", name], check=True)

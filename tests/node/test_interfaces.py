@@ -1,89 +1,13 @@
 """Nodes in network namespaces: discovery on interfaces, and kernel routes."""
 
 import asyncio
-import json
-import os
-import shutil
 import subprocess
 import sys
 
 import pytest
 
-from meshnode.client import ask
-from meshnode.errors import NodeError
 from meshnode.prefixes import accepts, parse_prefix
-from tests.conftest import require
 from tests.node.conftest import until
-
-
-class Hosts:
-    def __init__(self, folder):
-        self.folder, self.made, self.nodes = folder, [], {}
-
-    def space(self, host):
-        name = f"meshtest{os.getpid()}-{host}"
-        if name not in self.made:
-            subprocess.run(["ip", "netns", "add", name], check=True)
-            self.made.append(name)
-            self.ip(host, "link set lo up")
-            self.run(
-                host,
-                "sh",
-                "-c",
-                "cd /proc/sys/net; echo 0 >ipv6/conf/default/accept_dad;"
-                "echo 1 >ipv6/conf/all/forwarding; echo 1 >ipv4/ip_forward",
-            )
-        return name
-
-    def run(self, host, *command):
-        command = ["ip", "netns", "exec", self.space(host), *command]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-    def ip(self, host, *lines):
-        command = ["ip", "-n", self.space(host), "-batch", "-"]
-        subprocess.run(command, input="\n".join(lines) + "\n", text=True, check=True)
-
-    def wire(self, a, here, b, there):
-        self.ip(a, f"link add name {here} type veth peer name {there} netns {self.space(b)}")
-        self.ip(a, f"link set dev {here} up")
-        self.ip(b, f"link set dev {there} up")
-
-    def start(self, host, flags):
-        command = ["ip", "netns", "exec", self.space(host), sys.executable, "-m", "meshnode"]
-        command += ["start", f"--id={host}", f"--control={self.folder / host}", *flags.split()]
-        self.nodes[host] = subprocess.Popen(command)
-
-    def status(self, host):
-        try:
-            return ask(str(self.folder / host), {"command": "status"})
-        except NodeError:
-            return {"neighbours": {}, "routes": {}, "warnings": [], "network": {}}
-
-    def links(self, host):
-        neighbours = self.status(host)["neighbours"]
-        return {key: sorted(k["interface"] for k in n["links"]) for key, n in neighbours.items()}
-
-    def routes(self, host, protocol="109"):
-        """Return the devices of each kernel route."""
-        return {
-            route["dst"]: sorted(hop["dev"] for hop in route.get("nexthops", [route]))
-            for family in ("-4", "-6")
-            for route in json.loads(
-                self.run(host, "ip", "-j", family, "route", "show", "proto", protocol) or "[]"
-            )
-        }
-
-
-@pytest.fixture
-def hosts(folder):
-    require(os.geteuid() == 0 and shutil.which("ip"), "needs root and iproute2")
-    made = Hosts(folder)
-    yield made
-    for node in made.nodes.values():
-        node.kill()
-        node.wait()
-    for name in made.made:
-        subprocess.run(["ip", "netns", "delete", name], check=True)
 
 
 async def test_shared_parallel_late_and_unplugged_interfaces(hosts):

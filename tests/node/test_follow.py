@@ -1,0 +1,149 @@
+"""Beside real babeld and BIRD, and beside routes made by hand."""
+
+import os
+import shutil
+import signal
+import socket
+import struct
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.follow import Beside
+from benchmarks.race.score import Score
+from cluster.topology import load_topology
+from meshnode.errors import ConfigError
+from meshnode.runtime.babeld import read_babeld_config
+from tests.conftest import require
+from tests.node.conftest import until
+from tests.reference.helpers import network
+
+
+@pytest.fixture
+def daemons():
+    present = os.geteuid() == 0 and all(map(shutil.which, ("ip", "babeld", "bird")))
+    require(present, "needs root, iproute2, babeld and bird2")
+
+
+@pytest.mark.parametrize("daemon", ["babeld", "bird-ospf"])
+def test_routed_load_is_that_of_the_kernel_tables(daemons, daemon):
+    with Beside(load_topology("grid:2x3"), daemon) as lab:
+        lab.start()
+        statuses = lab.agree(90)
+        multipath = any(
+            len(h) > 1 for s in statuses.values() for h in s["following"]["next_hops"].values()
+        )
+        assert multipath == (daemon == "bird-ospf")
+        lab.kill("1")
+        statuses = lab.agree(90)
+        assert [statuses[node]["routed_load"] for node in "03452"] == [0, 3, 4, 3, 0]
+        assert not any(status["warnings"] for status in statuses.values())
+        ours = [*lab.wiring.enter("0"), "ip", "-6", "route", "show", "proto", "109"]
+        assert subprocess.check_output(ours) == b""
+
+
+def babel_hello(lab, at, sender):
+    """Return the interval in the next hello that the sender's babeld puts on the wire."""
+    found = []
+
+    def listen(_):
+        with socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM) as tap:
+            tap.bind((lab.wiring.interface(sender), 0x86DD))
+            tap.settimeout(20)
+            while not found:
+                packet = tap.recv(2000)
+                body = (
+                    packet[52:] if packet[6] == 17 and packet[42:44] == (6696).to_bytes(2) else b""
+                )
+                while body:
+                    if body[0] == 4:
+                        found.append(struct.unpack("!H", body[6:8])[0] / 100)
+                    body = body[2 + body[1] if body[0] else 1 :]
+
+    lab.wiring.in_each([at], listen)
+    return found[0]
+
+
+async def test_babeld_is_tuned_and_put_back(daemons):
+    def flags(stem):
+        return "--hello=0.2", f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
+
+    with Beside(network("a b, b c, c d, d a, a leaf 3"), "babeld") as lab:
+        lab.start(flags)
+        await until(
+            lambda: all(lab.status(n).get("babeld_hello_rate", 1) != 1 for n in ("leaf", "b")), 90
+        )
+        assert babel_hello(lab, "a", "leaf") == 4
+        assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
+        lab.agree(90)
+
+        def dump():
+            with socket.socket(socket.AF_UNIX) as control:
+                control.connect(f"{lab.stem('leaf')}.babeld")
+                control.sendall(b"dump\nquit\n")
+                return control.makefile().read()
+
+        assert "rxcost 288 " in dump()  # its other options are kept
+        os.kill(lab.children["leaf"][1].pid, signal.SIGTERM)
+        assert (await until(lab.children["leaf"][1].died)).startswith("exit status 0")
+        assert babel_hello(lab, "a", "leaf") == 1
+        await until(lambda: "rxcost 288 " in dump())
+
+
+async def test_loops_gaps_and_strangers_in_another_table(hosts):
+    for a, b in ("ab", "bc"):
+        hosts.wire(a, f"to-{b}", b, f"to-{a}")
+    for host, address, device in (
+        ("a", "1.1", "b"),
+        ("b", "1.2", "a"),
+        ("b", "2.2", "c"),
+        ("c", "2.3", "b"),
+    ):
+        hosts.ip(host, f"addr add 10.0.{address}/24 dev to-{device}")
+    for number, (host, others) in enumerate({"a": "b", "b": "ac", "c": "b"}.items(), 1):
+        flags = "".join(f" --interface=to-{other}" for other in others)
+        hosts.start(host, f"--follow-kernel --route-table=7 --announce=10.9.{number}.0/24{flags}")
+
+    def report(host):
+        return hosts.status(host).get("following", {})
+
+    await until(lambda: report("a").get("no_route") == ["b", "c"])
+    hosts.ip("a", "route add default via 10.0.1.2 table 7")
+    hosts.ip("b", "route add 10.9.3.0/24 via 10.0.1.1 table 7")
+    hosts.ip("c", "route add 10.9.1.0/24 table 7 nexthop via 10.0.2.2 nexthop via 10.0.2.99")
+    await until(lambda: report("a")["loops"] == report("b").get("loops") == ["c"])
+    await until(lambda: hosts.status("b")["routed_load"] == 0.25)
+    assert report("c")["foreign_next_hops"] == ["10.0.2.99%to-b"]
+    assert "the kernel's routes loop toward: c" in hosts.status("a")["warnings"]
+    hosts.ip("b", "route replace 10.9.3.0/24 via 10.0.2.3 table 7")
+    await until(lambda: hosts.status("b")["routed_load"] == 0.75 and not report("a")["loops"])
+
+
+def test_babeld_s_configuration(tmp_path):
+    path = tmp_path / "babeld.conf"
+    path.write_text(
+        'default hello-interval 2 # x\ninterface "eth0" key k\ninterface eth0 hello-interval 3\n'
+    )
+    config = read_babeld_config(str(path))
+    assert config.options("eth0") == ["hello-interval", "2", "key", "k", "hello-interval", "3"]
+    assert [config.interval(name, "hello-interval", 4) for name in ("eth0", "eth1")] == [3, 2]
+    path.write_text("\ninterface eth0 hello-interval soon\n")
+    with pytest.raises(ConfigError, match=r"babeld\.conf, line 2"):
+        read_babeld_config(str(path))
+
+
+def test_the_race_s_score():
+    hops = {("a", "c"): "bx", ("b", "c"): "c", ("a", "b"): "b", ("c", "b"): "b"}
+    hops |= {("b", "a"): "c", ("c", "a"): "b"}
+    score = Score("abc", lambda node, to: hops.get((node, to), ""), 10.0)
+    assert score.broken == 2.5  # half of a's traffic to c meets the failed x, and b and c loop
+    score.take([(11.0, "b", "a", "a"), (13.0, "a", "c", "b"), (14.0, "x", "c", "")])
+    assert (score.broken, score.repaired_at, score.pair_seconds(20)) == (0, 13, 2 * 1 + 0.5 * 3)
+
+
+def test_a_small_race(daemons):
+    options = ["--failures=1", "--idle=1", "--rest=0", "--only", "meshnode"]
+    command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
+    assert "2 pairs" in (printed := subprocess.check_output(command, text=True))
+    assert "repaired in" in printed
