@@ -62,6 +62,8 @@ class Verdict:
     """Empty after a time-out only if the values came right too late to be held."""
     errors: list[tuple[float, float]] = field(default_factory=list)
     """(seconds, relative L2 error of reported betweenness) at each change; empty in local mode."""
+    last_change: float = 0.0
+    """When a value last changed, by the nodes' own account. Negative if before the call."""
 
 
 async def collect(
@@ -252,7 +254,13 @@ class _Collection:
 
     def verdict(self, converged: bool, seconds: float, mismatches: list[Mismatch]) -> Verdict:
         statuses = {n: w.status for n, w in self.nodes.items() if w.status is not None}
-        return Verdict(converged, seconds, statuses, mismatches, self.errors)
+        changes = (
+            w.fetched_at - (as_number(w.status.get("unchanged_for")) or 0.0)
+            for w in self.nodes.values()
+            if w.status is not None
+        )
+        last_change = min(max(changes, default=seconds), seconds)
+        return Verdict(converged, seconds, statuses, mismatches, self.errors, last_change)
 
 
 def betweenness_error(expected: Expected, reported: Mapping[str, object]) -> float:

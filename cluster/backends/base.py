@@ -31,6 +31,12 @@ from meshnode.cost import UNIT
 __all__ = ["Backend", "Settings"]
 
 REVIVE_SECONDS = 60.0
+SAMPLES_A_SECOND = 100
+"""Statuses fetched from unsettled nodes for a chart. More would slow the nodes down."""
+
+
+def sample_interval(nodes: int) -> float:
+    return max(0.05, nodes / SAMPLES_A_SECOND)
 
 
 class Backend(Network):
@@ -51,6 +57,8 @@ class Backend(Network):
         self.plan = AddressPlan(topology)
         self.blocks: BlockCache | None = None
         """If set, `verify` solves only the blocks that have changed."""
+        self.sample: float | None = None
+        """If set, `verify` also looks at unsettled nodes this often, for a finer chart."""
 
     def check_access(self) -> None:
         """Raise ClusterError if this user cannot change or remove a network that exists."""
@@ -84,14 +92,10 @@ class Backend(Network):
             mode=self.settings.mode,
             score=self.settings.score,
             timeout=timeout,
+            sample=self.sample,
             progress=progress,
             cache=self.blocks,
         )
-
-    async def revisions(self) -> dict[str, int | None]:
-        nodes = self.current().nodes
-        pulses = await asyncio.gather(*map(self.pulse, nodes))
-        return {n: (pulse or {}).get("revision") for n, pulse in zip(nodes, pulses, strict=True)}
 
     def now(self) -> float:
         return time.monotonic()

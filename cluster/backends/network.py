@@ -65,10 +65,6 @@ class Network(ABC):
         """Make the changes, and keep them in `record.conditions`."""
 
     @abstractmethod
-    async def revisions(self) -> dict[str, int | None]:
-        """Return each working node's revision, or None if it is silent."""
-
-    @abstractmethod
     def now(self) -> float:
         """Return the time since some fixed moment."""
 

@@ -104,9 +104,6 @@ class SimBackend(Network):
             for change in changes:
                 self.simulation.apply(change)
 
-    async def revisions(self) -> dict[str, int | None]:
-        return {key: node.revision for key, node in self.simulation.nodes().items()}
-
     def now(self) -> float:
         return self.simulation.now
 

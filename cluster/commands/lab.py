@@ -122,12 +122,9 @@ def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Non
         say("\nThe lab is still up. See `meshcluster status` and `meshcluster logs NODE`.")
     else:
         size = f"{counted(len(topology.costs), 'node')}, {counted(topology.link_count, 'link')}"
-        bound = "" if result.watched else "at most "
-        say(f"Verified: {size}. Converged {bound}{seconds:.1f} s after the last change.")
-        if not result.watched:
-            say("That was before the first look. --verify on a change times it closely.")
+        say(f"Verified: {size}. Converged {seconds:.1f} s after the last change.")
     if wanted:
-        timing = {"since_change": seconds and round(seconds, 3), "watched": result.watched}
+        timing = {"since_change": seconds and round(seconds, 3)}
         output.deliver(run_result(verdict, topology, timing), wanted)
     if not verdict.converged:
         raise typer.Exit(1)

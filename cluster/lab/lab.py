@@ -22,8 +22,6 @@ class Convergence:
     verdict: Verdict
     seconds: float | None
     """From the last change until the values were exact. None if they never were."""
-    watched: bool
-    """False if they were exact before anyone looked, so that `seconds` is only an upper bound."""
 
 
 class Lab:
@@ -76,7 +74,6 @@ class Lab:
         """Check the nodes and time their convergence. The caller must not hold the lock."""
         cache_file = store.root() / self.record.name / BLOCKS_FILE
         blocks = self.backend.blocks = BlockCache.read(cache_file)
-        before = await self.look("pulse")
         began = time.time()
         verdict = await self.backend.verify(timeout, progress)
         with store.locked(self.record.name):
@@ -86,13 +83,8 @@ class Lab:
             if latest.changed_at != self.record.changed_at:
                 raise ClusterError("another command changed the lab meanwhile; verify again")
             if not verdict.converged:
-                return Convergence(verdict, None, False)
+                return Convergence(verdict, None)
             if latest.converged_in is None:
-                latest.watched = any(
-                    (before[node] or {}).get("revision") != status.get("revision")
-                    for node, status in verdict.statuses.items()
-                )
-                exact_at = began + verdict.seconds if latest.watched else began
-                latest.converged_in = max(exact_at - latest.changed_at, 0.0)
+                latest.converged_in = max(began + verdict.last_change - latest.changed_at, 0.0)
                 latest.save()
-            return Convergence(verdict, latest.converged_in, latest.watched)
+            return Convergence(verdict, latest.converged_in)

@@ -1,7 +1,7 @@
 """Plays a scenario on any network, by that network's clock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cluster.backends.network import Network
@@ -15,15 +15,12 @@ class Checkpoint:
     """None: the end of a scenario whose last step is not `verify`."""
     seconds: float | None
     """From the last change until the values were exact. None if they never were."""
-    watched: bool
-    """False if they were exact before anyone looked, so that `seconds` is only an upper bound."""
 
     def as_json(self) -> dict[str, Any]:
         return {
             "line": self.line,
             "converged": self.seconds is not None,
             "since_change": self.seconds and round(self.seconds, 3),
-            "watched": self.watched,
         }
 
 
@@ -36,9 +33,6 @@ class Player:
         self._steps = steps
         self._tell = tell
         self._began = self._changed = 0.0
-        self._timed: Checkpoint | None = None
-        """The first checkpoint since the last change."""
-        self._waited = False
 
     async def play(
         self, timeout: float, progress: Callable[[Progress], None] | None = None
@@ -55,10 +49,9 @@ class Player:
                     if not verdict.converged:
                         return verdict
                 elif isinstance(action, Wait):
-                    self._waited = True
                     await network.sleep(action.seconds)
                 else:
-                    self._changed, self._timed, self._waited = network.now(), None, False
+                    self._changed = network.now()
                     await network.apply(action)
         if verdict is None:
             self._say("the end: verify")
@@ -69,22 +62,15 @@ class Player:
         self, line: int | None, timeout: float, progress: Callable[[Progress], None] | None
     ) -> Verdict:
         network = self._network
-        before = await network.revisions() if self._waited else {}
         began = network.now()
         verdict = await network.verify(timeout, progress)
         if not verdict.converged:
-            self.checkpoints.append(Checkpoint(line, None, False))
+            self.checkpoints.append(Checkpoint(line, None))
             self._say("  not verified; the scenario stops here")
             return verdict
-        watched = not self._waited or any(
-            before.get(node) != status.get("revision") for node, status in verdict.statuses.items()
-        )
-        seconds = began - self._changed + (verdict.seconds if watched else 0.0)
-        self._timed = self._timed or Checkpoint(line, seconds, watched)
-        point = replace(self._timed, line=line)
-        self.checkpoints.append(point)
-        bound = "" if point.watched else "at most "
-        self._say(f"  converged {bound}{point.seconds:.2f} {network.unit} after the last change")
+        seconds = max(began + verdict.last_change - self._changed, 0.0)
+        self.checkpoints.append(Checkpoint(line, seconds))
+        self._say(f"  converged {seconds:.2f} {network.unit} after the last change")
         return verdict
 
     def _say(self, text: str) -> None:

@@ -39,9 +39,7 @@ class Record:
     created_at: float = field(default_factory=time.time)
     changed_at: float = field(default_factory=time.time)
     converged_in: float | None = None
-    """Seconds from `changed_at` until the values were first seen to be exact."""
-    watched: bool = False
-    """Whether they were seen to become so. If not, `converged_in` is an upper bound."""
+    """Seconds from `changed_at` until the values were exact."""
 
     def save(self) -> None:
         """Replace the file in one step, so that a crash leaves the old record or the new."""
@@ -106,7 +104,6 @@ PLAIN_FIELDS: dict[str, Any] = {
     "token": str,
     "made": dict,
     "ready": bool,
-    "watched": bool,
     "created_at": int | float,
     "changed_at": int | float,
     "converged_in": int | float | None,

@@ -64,6 +64,7 @@ def verify(
             progress(Progress(seconds, len(settings), len(nodes), ready))
         if since is not None and seconds >= since + hold:
             verdict.converged, verdict.seconds = True, since
+            verdict.last_change = min(max(n.changed_at for n in nodes.values()) - began, since)
             return verdict
         if since is None and seconds >= timeout:
             verdict.seconds = seconds

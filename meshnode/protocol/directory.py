@@ -26,6 +26,7 @@ class Directory:
         self._journal = journal
         self.neighbours: list[Neighbour] = []
         self.entries: dict[str, Record] = {}
+        self.changes = 0
         self.stale: dict[str, None] = {}
         self.urgent: dict[str, None] = {}
         """Nodes heard of for the first time, whose prefixes the kernel is waiting for."""
@@ -115,6 +116,7 @@ class Directory:
     def _hold(self, record: Record) -> None:
         key = record[1]
         former, self.entries[key] = self.entries.get(key), record
+        self.changes += 1
         same_boot = former is not None and former[BOOT] == record[BOOT]
         for neighbour in self.neighbours:
             if not (same_boot and neighbour.link.heard[SUMMARY].get(key) == record):

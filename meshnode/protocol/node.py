@@ -41,6 +41,9 @@ class Node:
         self.boot = rng.getrandbits(32)
         self.revision = 0
         """Rises whenever a value that the status shows may have changed."""
+        self.changed_at = now
+        """When one last did."""
+        self._changes = 0
         self.keys: Keys | None = None
         """Set them before the first datagram. They can be replaced at any time."""
         self.journal = journal = Journal(now)
@@ -88,7 +91,7 @@ class Node:
         self._bridging: tuple[float, float] | None = None
         self._new_links: list[Link] | None = None  # a list while links have changed
         self._moved: dict[str, None] = {}
-        self._awake_at = self._routed_at = now
+        self._awake_at = now
         self._tuned_at = 0  # a revision
         self.hello_rate = 1.0
         """The multiple of the uniform rate that this node's hellos have, or are coming to."""
@@ -163,6 +166,9 @@ class Node:
                 self._settle_pass(now)
         elif now >= schedule.route_at:
             self._route_pass(now)
+        changes = self.router.changes + self.criticals.changes + self.directory.changes
+        if changes != self._changes:
+            self._changes, self.changed_at = changes, now
         self.sensing.service(now)
 
     def deadline(self) -> float:
@@ -301,7 +307,7 @@ class Node:
         """Take a new share of the hellos, once the summaries have stopped changing."""
         if self.settings.timers == "uniform" or self.settings.mode == "local":
             self._tuned_at = self.revision
-        elif now - self._routed_at >= self._timing.hello:
+        elif now - self.changed_at >= self._timing.hello:
             self._tuned_at = self.revision
             keys = (self.id, *(key for key, _ in self.router.reachable()))
             standings = [
@@ -326,7 +332,6 @@ class Node:
     def _route_pass(self, now: float) -> None:
         self.schedule.routed(now)
         self.revision += 1
-        self._routed_at = now
         if self._new_links is not None:
             self._share_neighbours(self._new_links)
             self._new_links = None
@@ -362,6 +367,7 @@ class Node:
             self._dance_score = SCORES[self.settings.score](self.neighbourhood.degrees())
             self.dance.stale = True
         if self.dance.stale:
+            self.changed_at = now
             self.dance.update(self._dance_score)
             if self.dance.role != CRITICAL or not self.neighbours:
                 self.criticals.originate(False)

@@ -62,6 +62,8 @@ class Router:
         """Destinations whose route must be selected again."""
         self.lost: dict[str, float] = {}
         """When each unreachable destination became so, oldest first."""
+        self.changes = 0
+        """Counts changes of distance or next hops."""
         self.repairs = 0
         """Counts routes that were lost or got worse, and requests."""
         self._neighbours: list[Neighbour] = []
@@ -132,6 +134,7 @@ class Router:
                 seqno, distance, next_hops = route.seqno, route.distance, route.next_hops
                 self._select(key, route)
                 self._selected(key, route, seqno, distance, next_hops, now)
+                self.changes += route.distance != distance or route.next_hops != next_hops
                 self.repairs += route.distance > distance
                 if route.next_hops != next_hops:
                     moved.append(key)

@@ -32,6 +32,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
     return {
         "format": FORMAT,
         **pulse(node),
+        "unchanged_for": now - node.changed_at,
         "mode": settings.mode,
         "score": settings.score,
         "traffic": settings.traffic,

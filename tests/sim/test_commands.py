@@ -83,8 +83,9 @@ def test_the_end_is_verified_against_what_is_left(cli):
     Path("s").write_text("scenario 1\nfail c tail\nwait 20\nverify\nfail hub\nwait 0.5\n")
     document = cli.json(*SIM, "kite.edges", "--scenario=s")
     late, end = document["scenario"]
-    assert late == {"line": 4, "converged": True, "since_change": 20, "watched": False}
-    assert end["line"] is None and end["watched"] and 0.5 < end["since_change"] < 10
+    assert (late["line"], late["converged"]) == (4, True)
+    assert 0.25 < late["since_change"] < 2  # not the 20 s that passed before anyone looked
+    assert end["line"] is None and 0.5 < end["since_change"] < 10
     assert (sorted(document["nodes"]), document["links"]) == (["a", "b", "c", "tail"], 2)
 
 
