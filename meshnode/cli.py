@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from meshnode import __version__
+from meshnode import __version__, values
+from meshnode.errors import ConfigError
 
 app = typer.Typer(
     help="A mesh router that computes routes and centrality from its neighbours alone.",
@@ -118,13 +119,27 @@ def start(
 def status(
     control: Control = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Refresh until Ctrl-C. With --json, a line each time.")
+    ] = False,
+    interval: Annotated[
+        str | None, _text("SECONDS", "Time between refreshes of --watch. [default: 1]")
+    ] = None,
     config: ConfigFile = None,
 ) -> None:
     """Show a running node's neighbours, its routes and the whole network's ranking."""
     from meshnode.client import ask
     from meshnode.config import read_settings
 
-    answer = ask(read_settings({"control": control}, config).get("control"), {"command": "status"})
+    control = read_settings({"control": control}, config).get("control")
+    if watch:
+        from meshnode.watch import watch as keep_showing
+
+        keep_showing(control, _seconds("1" if interval is None else interval), as_json)
+        return
+    if interval is not None:
+        raise ConfigError("--interval needs --watch")
+    answer = ask(control, {"command": "status"})
     if as_json:
         import json
 
@@ -133,6 +148,13 @@ def status(
         from meshnode.display import print_status
 
         print_status(answer)
+
+
+def _seconds(interval: str) -> float:
+    try:
+        return values.number(0.05, 3600)(interval)
+    except ValueError as error:
+        raise ConfigError(f"--interval: {error}") from None
 
 
 @app.command()

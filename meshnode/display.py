@@ -2,8 +2,8 @@
 
 import io
 import sys
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
@@ -13,72 +13,127 @@ LEGEND = (
     "Load and betweenness: how many pairs of nodes depend on it. LBC: how much it bridges its "
     "neighbours. DANCE: how well connected its surroundings are; a critical node leads its region."
 )
+ROUTED_LEGEND = " Routed: load along the kernel's routes."
+TABLE_FRAME = 3
+"""Lines above a table's rows: a gap, the title and the headings."""
+WARNINGS_ON_SCREEN = 3
+
+Status = dict[str, Any]
 
 
-def print_status(status: dict[str, Any]) -> None:
+class Listing(NamedTuple):
+    title: str
+    headings: list[str]
+    """One that starts with > is that of a column of numbers."""
+    rows: list[list[str]]
+
+
+def open_console() -> Console:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    Console(width=None if sys.stdout.isatty() else 200).print(Group(*_sections(status)))
+    return Console(width=None if sys.stdout.isatty() else 200)
 
 
-def _sections(status: dict[str, Any]) -> Iterator[RenderableType]:
+def plain(text: str, style: str = "") -> Text:
+    """Spell out control characters. Ids and warnings hold text that other nodes chose."""
+    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style=style)
+
+
+def print_status(status: Status) -> None:
+    listings = [_neighbours(status), *_routes(status), _ranking(status)]
+    tables = [part for listing in listings for part in _table(listing)]
+    legend = Text(LEGEND + ROUTED_LEGEND * _has_routed_load(status), style="dim")
+    open_console().print(Group(*_header(status), *tables, Text(), legend))
+
+
+def screenful(status: Status, notice: Text, height: int) -> RenderableType:
+    """Return at most `height` lines. The ranking comes first, and the routes get what is left."""
+    lines = [notice, *_header(status, WARNINGS_ON_SCREEN)][:height]
+    for line in lines:
+        line.no_wrap, line.overflow = True, "ellipsis"
+    parts: list[RenderableType] = [*lines]
+    room, neighbours = height - len(lines), _neighbours(status)
+    kept = min(TABLE_FRAME + len(neighbours.rows), room // 3)
+    kept = kept if kept > TABLE_FRAME else 0
+    for listing in (_ranking(status), neighbours, *_routes(status)):
+        rows = min(len(listing.rows), room - kept - TABLE_FRAME)
+        kept = 0
+        if rows < min(len(listing.rows), 1):
+            break
+        parts += _table(listing, rows)
+        room -= TABLE_FRAME + rows
+    return Group(*parts)
+
+
+def _header(status: Status, most_warnings: int | None = None) -> Iterator[Text]:
     state = "settled" if status["settled"] else "converging"
-    yield Text(f"Node {status['id']}: {state}, {status['mode']} mode", style="bold")
-    yield Text(f"Role: {status['role']}, in the region of {status['critical_node']}")
-    yield Text(f"Critical nodes: {', '.join(status['critical_nodes']) or 'none known yet'}")
-    for warning in status["warnings"]:
-        yield Text(f"Warning: {warning}", style="yellow")
-    yield from _table(
-        "Neighbours",
-        ("Node", "Address", ">Cost", ">Loss"),
-        (
-            (key, link["address"], _exact(link["cost"]), f"{link['loss']:.0%}")
-            for key, neighbour in status["neighbours"].items()
-            for link in neighbour["links"]
-        ),
-    )
+    hello = f"hello every {status['hello_interval']:.3g} s"
+    yield plain(f"Node {status['id']}: {state}, {status['mode']} mode, {hello}", "bold")
+    region = status["critical_node"]
+    yield plain(f"Role: {status['role']}" + (f", in the region of {region}" if region else ""))
+    yield plain(f"Critical nodes: {', '.join(status['critical_nodes']) or 'none known yet'}")
+    shown = status["warnings"][:most_warnings]
+    for warning in shown:
+        yield plain(f"Warning: {warning}", "yellow")
+    if more := len(status["warnings"]) - len(shown):
+        yield plain(f"and {more} more, which `meshnode status` lists", "yellow")
+
+
+def _neighbours(status: Status) -> Listing:
+    rows = [
+        [key, link["address"], _exact(link["cost"]), f"{link['loss']:.0%}"]
+        for key, neighbour in status["neighbours"].items()
+        for link in neighbour["links"]
+    ]
+    return Listing("Neighbours", ["Node", "Address", ">Cost", ">Loss"], rows)
+
+
+def _routes(status: Status) -> Iterator[Listing]:
     if status["mode"] == "full":
         routes = sorted(status["routes"].items(), key=lambda item: item[1]["distance"])
-        yield from _table(
-            "Routes",
-            ("To", ">Distance", "Next hops"),
-            ((key, _exact(r["distance"]), ", ".join(r["next_hops"])) for key, r in routes),
-        )
+        rows = [[key, _exact(r["distance"]), ", ".join(r["next_hops"])] for key, r in routes]
+        yield Listing("Routes", ["To", ">Distance", "Next hops"], rows)
+
+
+def _ranking(status: Status) -> Listing:
     network = status["network"] or {status["id"]: status}
     ranked = sorted(network.items(), key=lambda item: (-(item[1]["load"] or 0), item[0]))
-    yield from _table(
-        "Ranking" if status["network"] else "This node",
-        (">#", "Node", ">Links", ">Load", ">Betweenness", ">LBC", ">DANCE", "Role"),
-        (
-            (
-                str(rank),
-                key,
-                str(node["degree"]),
-                *(_rounded(node[field]) for field in ("load", "betweenness", "lbc")),
-                str(node["dance"]),
-                node["role"],
-            )
-            for rank, (key, node) in enumerate(ranked, 1)
-        ),
-    )
-    yield Text()
-    yield Text(LEGEND, style="dim")
+    scores = {"load": ">Load", "routed_load": ">Routed", "betweenness": ">Betweenness"}
+    if not _has_routed_load(status):
+        del scores["routed_load"]
+    rows = [
+        [
+            *(str(rank), key, str(node["degree"])),
+            *(_rounded(node.get(field)) for field in (*scores, "lbc")),
+            *(str(node["dance"]), node["role"]),
+        ]
+        for rank, (key, node) in enumerate(ranked, 1)
+    ]
+    headings = [">#", "Node", ">Links", *scores.values(), ">LBC", ">DANCE", "Role"]
+    return Listing("Ranking" if status["network"] else "This node", headings, rows)
 
 
-def _table(
-    title: str, headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]
-) -> Iterator[RenderableType]:
-    """A heading that starts with > is that of a column of numbers."""
+def _has_routed_load(status: Status) -> bool:
+    return any(n.get("routed_load") is not None for n in (status, *status["network"].values()))
+
+
+def _table(listing: Listing, lines: int | None = None) -> Iterator[RenderableType]:
+    """With `lines`, show that many rows, and cut long text short to keep each on one line."""
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for heading in headings:
+    for heading in listing.headings:
         if heading.startswith(">"):
             table.add_column(heading[1:], justify="right", no_wrap=True)
         else:
-            table.add_column(heading, overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
+            title = Text(heading, no_wrap=True)
+            table.add_column(title, overflow="fold" if lines is None else "ellipsis")
+    for row in listing.rows[:lines]:
+        cells = list(map(plain, row))
+        for cell in cells:
+            cell.no_wrap = None if lines is None else True
+        table.add_row(*cells)
+    cut = f" ({table.row_count} of {len(listing.rows)})" * (table.row_count < len(listing.rows))
     yield Text()
-    yield Text(title, style="bold")
+    yield Text(listing.title + cut, style="bold", no_wrap=True)
     yield table if table.rows else Text("none")
 
 

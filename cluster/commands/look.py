@@ -15,7 +15,7 @@ from cluster.commands.lab import open_lab, perform
 from cluster.commands.terminal import counted, disarmed, say
 from cluster.errors import ClusterError, InputError
 from cluster.lab import store
-from cluster.lab.faults import check_node, describe
+from cluster.lab.faults import Conditions, check_node, describe, link_key
 from cluster.lab.lab import Lab
 
 FORMAT = 1
@@ -52,9 +52,15 @@ def _summary(name: str) -> dict[str, Any]:
         "backend": record.backend,
         "nodes": len(record.topology.costs),
         "links": record.topology.link_count,
-        "faults": len(record.conditions.nodes) + len(record.conditions.links),
+        "faults": _count_faults(record.conditions),
         "started": time.strftime("%Y-%m-%d %H:%M", time.localtime(record.created_at)),
     }
+
+
+def _count_faults(conditions: Conditions) -> int:
+    """A link counts once, in however many ways it has failed."""
+    one_way = (link_key(*way) for way, loss in conditions.losses.items() if loss == 1)
+    return len(conditions.nodes) + len({*conditions.links, *one_way})
 
 
 def status(
@@ -152,7 +158,7 @@ def ping(
     if not backend.forwards:
         raise InputError(
             f"nodes on the {opened.record.backend} backend have no addresses to ping; "
-            "bring the lab up with --backend netns"
+            "bring the lab up with --backend netns or --backend docker"
         )
     if backend.settings.mode != "full":
         raise InputError("nodes in local mode have no routes; bring the lab up with --mode full")

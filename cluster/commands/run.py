@@ -2,17 +2,17 @@
 
 import gc
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import typer
 from rich.console import Console
 
-from cluster.backends import BACKENDS, Backend, Settings
+from cluster.backends import BACKENDS, Settings
+from cluster.backends.base import sample_interval
 from cluster.backends.network import Network
 from cluster.backends.sim import SimBackend, peak_memory
-from cluster.collector import Progress, Verdict, collect
+from cluster.collector import Progress
 from cluster.commands import options, output
 from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.lab.player import Player
@@ -21,9 +21,6 @@ from cluster.lab.scenario import read_scenario
 from cluster.report.result import run_result
 from cluster.report.table import print_failure
 from cluster.run import Outcome, default_timeout, run_interruptibly, run_network, run_simulated
-
-SAMPLES_A_SECOND = 100
-"""Statuses fetched from unsettled nodes for a report's chart. More would slow the nodes down."""
 
 
 def run(
@@ -70,8 +67,9 @@ def run(
         network = SimBackend(topology, settings, air, seed)
         timeout = timeout or network.default_timeout()
     else:
-        live = _sampled(BACKENDS[backend]) if report else BACKENDS[backend]
-        network = live(topology, settings, Record(topology, settings, backend=backend))
+        record = Record(topology, settings, backend=backend)
+        network = live = BACKENDS[backend](topology, settings, record)
+        live.sample = sample_interval(len(topology.costs)) if report else None
         timeout = timeout or default_timeout(topology, hello)
     player = None
     if scenario is not None:
@@ -84,25 +82,6 @@ def run(
     # After a scenario too, the chart is that of the start.
     output.deliver(replace(result, errors=outcome.verdict.errors), wanted)
     raise typer.Exit(0 if verdict.converged else 1)
-
-
-def _sampled(backend: type[Backend]) -> type[Backend]:
-    """Return the backend with a collector that also looks at nodes that have not settled."""
-
-    async def verify(
-        self: Backend, timeout: float, progress: Callable[[Progress], None] | None = None
-    ) -> Verdict:
-        return await collect(
-            self,
-            self.current(),
-            mode=self.settings.mode,
-            score=self.settings.score,
-            timeout=timeout,
-            sample=max(0.05, len(self.topology.costs) / SAMPLES_A_SECOND),
-            progress=progress,
-        )
-
-    return type(backend.__name__, (backend,), {"verify": verify})
 
 
 def _perform(network: Network, timeout: float, player: Player | None) -> Outcome:
@@ -151,7 +130,7 @@ def _tell(network: Network, outcome: Outcome, timeout: float) -> None:
             )
     else:
         seconds = last.seconds + (0.0 if outcome.played else outcome.start_seconds)
-        print_failure(replace(last, seconds=seconds), Console(stderr=True))
+        print_failure(replace(last, seconds=seconds), Console(stderr=True), unit)
         if seconds >= timeout:
             say(f"\nThe run timed out after {timeout:g} {unit}. --timeout SECONDS allows longer.")
     if network.settings.logs:

@@ -50,10 +50,13 @@ def page_data(result: Result, metric: str | None = None) -> dict[str, Any]:
     }
 
 
-def write_page(data: dict[str, Any]) -> str:
+def write_page(data: dict[str, Any], *, live: bool = False) -> str:
+    """A `live` page keeps fetching new data from where it was served."""
     style = _asset("page.css")
-    script = "\n".join(map(_asset, (*VIEW, "embedded.js")))
+    script = "\n".join(map(_asset, (*VIEW, "embedded.js", *["live.js"] * live)))
     policy = f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}"
+    if live:
+        policy += "; connect-src 'self'"
     # Without "<", nothing in the data can end its script element or open a comment.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return Template(_asset("page.html")).substitute(

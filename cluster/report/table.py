@@ -108,9 +108,9 @@ def print_findings(findings: Iterable[Finding], console: Console) -> None:
             console.print(details)
 
 
-def print_failure(verdict: Verdict, console: Console) -> None:
+def print_failure(verdict: Verdict, console: Console, unit: str = "s") -> None:
     """Print what was wrong, causes before their effects, with a few examples of each kind."""
-    console.print(Text(f"Not verified after {verdict.seconds:.1f} s.", "bold red"))
+    console.print(Text(f"Not verified after {verdict.seconds:.1f} {unit}.", "bold red"))
     if not verdict.mismatches:
         console.print(
             "The values were exact at the last look, but had not stayed so for long enough. "

@@ -28,8 +28,8 @@ OWN = {
 }
 OF_LINKS = (
     ("link_cost", "cost", "Cost of sending over the link."),
-    ("link_loss_ratio", "loss", "Share of the neighbour's hellos that are lost."),
-    ("link_round_trip_seconds", "round_trip", "Round-trip time of the link."),
+    ("link_loss_ratio", "loss", "Share of the neighbour's datagrams that are lost."),
+    ("link_round_trip_seconds", "round_trip", "Round-trip time of the link; 0.1 until measured."),
 )
 FOLLOWED = {
     "loops": "Destinations toward which the followed routes loop.",

@@ -15,17 +15,17 @@ class NetworkMap {
   }
 
   constructor(canvas, { onPick, onHover }) {
-    Object.assign(this, { canvas, onPick, onHover, nodes: [], links: [], marks: null });
+    Object.assign(this, { canvas, onPick, onHover, nodes: [], links: [], failedLinks: [], marks: null });
     this.camera = { x: 0, y: 0, scale: 1 };
     this.untouched = true; // until the reader pans or zooms, the whole network stays in view
     this.listen();
     new ResizeObserver(() => (this.untouched ? this.fit() : this.redraw())).observe(canvas);
   }
 
-  // nodes: {x, y, name, level, role, region}. links: pairs of those. marks: null, or
+  // nodes: {x, y, name, level, role, region, fault}. Links are pairs of those. marks: null, or
   // {nodes: Set, links: pairs, context: Set}; a marked link that does not exist is dashed.
-  show({ nodes, links, marks, regions }) {
-    Object.assign(this, { links, marks, regions });
+  show({ nodes, links, failedLinks, marks, regions }) {
+    Object.assign(this, { links, failedLinks, marks, regions });
     this.nodes = [...nodes].sort((a, b) => a.level - b.level);
     this.redraw();
   }
@@ -146,6 +146,10 @@ class NetworkMap {
     if (this.regions) this.drawRegions(pen, visible, dense);
     pen.globalAlpha = (dense ? 0.22 : 0.75) * (marks ? 0.55 : 1);
     this.drawLinks(pen, this.links, "#6e7b8b", dense || this.camera.scale < 25 ? 1 : 1.5);
+    pen.globalAlpha = 0.8;
+    pen.setLineDash([3, 6]);
+    this.drawLinks(pen, this.failedLinks, NetworkMap.CRITICAL, 1.5);
+    pen.setLineDash([]);
     pen.globalAlpha = 0.35;
     for (const node of visible) if (!lit(node)) this.drawNode(pen, node);
     pen.globalAlpha = 1;
@@ -201,6 +205,12 @@ class NetworkMap {
     ring(0, "#33475b", small ? 1 : 1.6);
     pen.fillStyle = node.known ? NetworkMap.colour(node.level) : "#fff";
     pen.fill();
+    if (node.fault) {
+      const arm = node.radius + 1;
+      const corner = (x, y) => ({ px: node.px + x * arm, py: node.py + y * arm });
+      const cross = [1, -1].map((side) => [corner(-1, side), corner(1, -side)]);
+      this.drawLinks(pen, cross, NetworkMap.CRITICAL, 2.5);
+    }
   }
 
   // Names the nodes that matter most, where a name covers no other name and no named node.
@@ -210,7 +220,7 @@ class NetworkMap {
       node.level +
       (this.marks?.nodes.has(node) ? 2 : 0) +
       (node.role === "critical" && node.neighbours.size ? 0.6 : 0) -
-      (node.neighbours.size ? 0 : 1);
+      (node.fault ? -1 : node.neighbours.size ? 0 : 1);
     const roomy = this.camera.scale > 45 || nodes.length <= 30;
     const wanted = nodes.filter((node) => roomy || rank(node) > 0).sort((a, b) => rank(b) - rank(a));
     const chosen = wanted.slice(0, roomy ? 250 : 28);

@@ -31,7 +31,7 @@ const Parts = (() => {
 
   function nodeFacts(node, metrics) {
     const rows = metrics.map((m) => [m.title, number(node.values[m.key], m.decimals)]);
-    rows.push(["Role", node.role ?? "–"], ["Region", node.region?.head.name ?? "–"]);
+    rows.push(["Role", node.fault ?? node.role ?? "–"], ["Region", node.region?.head.name ?? "–"]);
     const cells = rows.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
     return [element("strong", {}, ...nodeName(node)), element("dl", {}, ...cells)];
   }

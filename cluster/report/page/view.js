@@ -44,12 +44,15 @@ class ReportView {
     Object.assign(this, { data, positions, nodes: new Map() });
     const uses = new Map();
     for (const { label } of data.nodes) uses.set(label, (uses.get(label) ?? 0) + 1);
-    for (const { id, label, values } of data.nodes) {
+    for (const { id, label, values, fault } of data.nodes) {
       const name = !label ? id : uses.get(label) > 1 ? `${label} (${id})` : label;
-      const node = { id, label, values, name, role: values.role };
+      const node = { id, label, values, name, fault, role: values.role };
       this.nodes.set(id, { ...node, ...positions.get(id), neighbours: new Set() });
     }
-    this.links = this.resolve(data.links);
+    // A failed link keeps its part in the layout, and joins nothing.
+    const failed = new Set(data.failed_links?.map((ends) => JSON.stringify(ends)));
+    this.links = this.resolve(data.links.filter(([a, b]) => !failed.has(JSON.stringify([a, b]))));
+    this.failedLinks = this.resolve(data.failed_links ?? []);
     for (const [a, b] of this.links) {
       a.neighbours.add(b);
       b.neighbours.add(a);
@@ -137,16 +140,21 @@ class ReportView {
 
   renderSummary() {
     const { element, errorChart } = Parts;
-    const { title, summary, notices, failed, metrics, errors, generator } = this.data;
+    const { title, summary, notices, failed, metrics, errors, generator, state, changes = [] } = this.data;
     document.title = `${title} – meshnode`;
     this.part("title").textContent = title;
     this.part("summary").textContent = summary;
-    this.part("summary").className = failed ? "failed" : "";
+    this.part("summary").className = failed ? "failed" : (state ?? "");
+    this.part("since").hidden = this.part("faults").hidden = !state;
+    this.part("changes").replaceChildren(...changes.map((text) => element("li", {}, text)));
+    this.part("changes").parentElement.hidden = !changes.length;
     this.part("notices").replaceChildren(...notices.map((text) => element("li", {}, text)));
     this.part("generator").textContent = generator;
     const options = metrics.map((metric) => element("option", { value: metric.key }, metric.title));
-    this.part("metric").replaceChildren(...options);
-    this.part("metric").value = this.metric;
+    const menu = this.part("metric");
+    const keys = (list) => [...list].map(({ value }) => value).join();
+    if (keys(menu.options) !== keys(options)) menu.replaceChildren(...options); // it may be open
+    if (menu.value !== this.metric) menu.value = this.metric;
     this.part("errors").hidden = !errors?.length;
     this.part("chart").replaceChildren(...(errors?.length ? [errorChart(errors)] : []));
   }
@@ -160,7 +168,7 @@ class ReportView {
       node.level = Math.sqrt(value(node) / (top || 1));
     }
     const regions = this.part("regions").checked;
-    this.map.show({ nodes, links: this.links, marks: this.marks(), regions });
+    this.map.show({ nodes, links: this.links, failedLinks: this.failedLinks, marks: this.marks(), regions });
     const metric = this.data.metrics.find(({ key }) => key === this.metric);
     this.part("scale").replaceChildren(...Parts.legend(metric, top));
     const chosen = this.nodes.get(this.focus?.node);
@@ -231,7 +239,7 @@ class ReportView {
         ...metric,
         cell: (node) => number(node.values[metric.key], metric.decimals),
       })),
-      text("role", "Role"),
+      { key: "role", title: "Role", cell: (node) => node.fault ?? node.role ?? "–" },
       text("critical_node", "Critical node"),
     ];
     const style = (column) => ({ className: column.meaning ? "number" : "" });
@@ -254,7 +262,8 @@ class ReportView {
     const nodes = this.matches().sort((a, b) => sign * difference(value(a), value(b)));
     const rows = nodes.slice(0, this.rows).map((node) => {
       const cells = columns.map((column) => element("td", style(column), column.cell(node)));
-      return element("tr", { className: node.role === "critical" ? "critical" : "" }, ...cells);
+      const className = node.fault ? "fault" : node.role === "critical" ? "critical" : "";
+      return element("tr", { className }, ...cells);
     });
     this.part("headings").replaceChildren(...headings);
     this.part("rows").replaceChildren(...rows);
