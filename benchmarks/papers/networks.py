@@ -1,4 +1,4 @@
-"""The real networks of Maccari et al., which the user supplies."""
+"""The papers' networks. The user supplies the real ones."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,6 +7,8 @@ import networkx as nx
 
 from cluster.errors import InputError
 from cluster.topology import Topology, load_topology
+
+MODELS = {"ba": "Barabási-Albert", "er": "Erdős-Rényi"}
 
 FILES = {
     "Interoute": "zoo-Interoute.graphml",
