@@ -1,0 +1,1 @@
+"""Gather from nodes that something else started, and verify them against their own links."""
