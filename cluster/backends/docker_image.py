@@ -1,14 +1,13 @@
 """Build the nodes' image from this very copy of meshnode, a checkout or an installed wheel."""
 
-import base64
 import hashlib
+import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import tomllib
-import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -51,19 +50,15 @@ def build_image(tag: str, base: str | None, wheels: Path | None) -> None:
         command.append(f"--build-arg=BASE_IMAGE={base}")
     with tempfile.TemporaryDirectory(prefix="meshcluster-") as directory:
         context = Path(directory)
-        store = context / "docker/wheels"
-        store.mkdir(parents=True)
-        shutil.copyfile(RECIPE / "Dockerfile", context / "docker/Dockerfile")
-        shutil.copyfile(RECIPE / "lab-node", context / "docker/lab-node")
+        write_context(context)
         command.append(f"--file={context / 'docker/Dockerfile'}")
         if wheels:
             found = [path for path in wheels.glob("*.whl") if not path.match("meshnode-*")]
             if not found:
                 raise InputError(f"{wheels} holds no wheels; fill it with `pip download --dest`")
             for path in found:
-                shutil.copyfile(path, store / path.name)
+                shutil.copyfile(path, context / "docker/wheels" / path.name)
             command.append("--build-arg=OFFLINE=1")
-        write_wheel(store)
         if subprocess.run([*command, directory], stdin=subprocess.DEVNULL, stdout=2).returncode:
             raise ClusterError(
                 "the image was not built; Docker's output is above. Without a registry or package "
@@ -72,34 +67,15 @@ def build_image(tag: str, base: str | None, wheels: Path | None) -> None:
             )
 
 
-def write_wheel(directory: Path) -> Path:
-    """Pack the running code as a wheel, since an installation keeps neither wheel nor source."""
-    name = f"meshnode-{meshnode.__version__}"
-    about = {
-        "METADATA": [
-            "Metadata-Version: 2.1",
-            "Name: meshnode",
-            f"Version: {meshnode.__version__}",
-            *(f"Requires-Dist: {requirement}" for requirement in requirements()),
-        ],
-        "WHEEL": ["Wheel-Version: 1.0", "Root-Is-Purelib: true", "Tag: py3-none-any"],
-        "entry_points.txt": [
-            "[console_scripts]",
-            "meshnode = meshnode.__main__:main",
-            "meshcluster = cluster.cli:main",
-        ],
-    }
+def write_context(directory: Path) -> None:
+    """Lay the running code out like a checkout, since an installation has none to build from."""
     files = _sources()
-    for part, lines in about.items():
-        files[f"{name}.dist-info/{part}"] = "\n".join([*lines, ""]).encode()
-    rows = [f"{path},sha256={_checksum(data)},{len(data)}\n" for path, data in files.items()]
-    record = f"{name}.dist-info/RECORD"
-    files[record] = "".join([*rows, f"{record},,\n"]).encode()
-    wheel = directory / f"{name}-py3-none-any.whl"
-    with zipfile.ZipFile(wheel, "w") as archive:
-        for path, data in files.items():
-            archive.writestr(zipfile.ZipInfo(path), data)  # undated, for Docker's build cache
-    return wheel
+    files |= {f"docker/{name}": (RECIPE / name).read_bytes() for name in ("Dockerfile", "lab-node")}
+    files["pyproject.toml"] = f"[project]\ndependencies = {json.dumps(requirements())}\n".encode()
+    (directory / "docker/wheels").mkdir(parents=True)
+    for name, data in files.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(data)
 
 
 def requirements() -> list[str]:
@@ -119,7 +95,3 @@ def _sources() -> dict[str, bytes]:
         for path in sorted(package.rglob("*"))
         if path.is_file() and "__pycache__" not in path.parts
     }
-
-
-def _checksum(data: bytes) -> str:
-    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")

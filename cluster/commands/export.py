@@ -17,11 +17,17 @@ from cluster.commands import options
 from cluster.commands.terminal import say
 from cluster.errors import InputError
 from cluster.export.compose import write_compose
+from cluster.export.containerlab import write_containerlab
 from cluster.export.containers import ExportOptions
+from cluster.export.swarm import write_swarm
 from cluster.run import default_timeout
 from cluster.topology import Topology
 
-FORMATS: dict[str, Callable[[Topology, Settings, ExportOptions], str]] = {"compose": write_compose}
+FORMATS: dict[str, Callable[[Topology, Settings, ExportOptions], str]] = {
+    "compose": write_compose,
+    "swarm": write_swarm,
+    "containerlab": write_containerlab,
+}
 
 Image = Annotated[
     str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
@@ -35,7 +41,7 @@ def export(
         typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
     ] = None,
     kind: Annotated[
-        str, typer.Option("--format", metavar="|".join(FORMATS), help="What to write.")
+        str, typer.Option("--format", "--to", metavar="|".join(FORMATS), help="What to write.")
     ] = "compose",
     image: Image = None,
     build: Annotated[
@@ -55,8 +61,11 @@ def export(
     score: options.NodeScore = options.Score.volume,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
+    auth: Annotated[
+        bool, typer.Option("--auth", help="Authenticate every datagram. A stack always does.")
+    ] = False,
 ) -> None:
-    """Write a compose file that runs a topology and verifies it."""
+    """Write a compose file, a Swarm stack or a containerlab file that runs a topology."""
     if kind not in FORMATS:
         raise InputError(f"there is no format {kind!r}; choose from: {', '.join(FORMATS)}")
     try:
@@ -68,11 +77,14 @@ def export(
         raise InputError(f"{output} is the topology itself; give --output another file")
     context = None
     if build:
+        if kind != "compose":
+            raise InputError(f"--build is for compose; for {kind}, run `meshcluster image` first")
         if not (build / "docker/Dockerfile").is_file():
             raise InputError(f"--build: {build} has no docker/Dockerfile; name a meshnode checkout")
         context = os.path.relpath(build, output.parent) if output else str(build.absolute())
     extra = tuple(flags or ())
-    settings = Settings(hello, mode.value, score.value, log_level.value, None, loss, extra)
+    auth = auth or kind == "swarm"
+    settings = Settings(hello, mode.value, score.value, log_level.value, None, loss, extra, auth)
     timeout = timeout or default_timeout(topology, hello)
     text = FORMATS[kind](topology, settings, ExportOptions(timeout, pool, image, context))
     if output is None:
@@ -85,6 +97,8 @@ def export(
         say(f"Wrote {output}.")
     if not (image or build):
         say("It runs the image `meshnode`, which `meshcluster image` builds.")
+    if auth and kind != "compose":
+        say("It needs a key beside it: meshnode keygen mesh.key")
 
 
 def image(

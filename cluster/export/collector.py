@@ -7,16 +7,16 @@ FAILED in the environment lists the services that were stopped on purpose.
 import json
 import os
 import sys
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 from rich.console import Console
 
-from cluster.backends.control import ControlClient
 from cluster.collector import collect
 from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.errors import ClusterError, InputError
-from cluster.export.containers import CONTROLS, host_name, socket_name
+from cluster.export.containers import CONTROLS, dns_name, host_name, socket_name
+from cluster.gather.address import NoAnswer, parse_address
 from cluster.lab.settings import Settings
 from cluster.report.table import print_failure, print_ranking
 from cluster.run import run_interruptibly
@@ -26,9 +26,12 @@ from meshnode.cost import format_cost, parse_cost
 FORMAT = 1
 
 
-def collector_command(topology: Topology, settings: Settings, timeout: float) -> list[str]:
+def collector_command(
+    topology: Topology, settings: Settings, timeout: float, port: int | None = None
+) -> list[str]:
+    """With `port` the collector asks each service by HTTP, and otherwise by its socket."""
     head = {"format": FORMAT, "mode": settings.mode, "score": settings.score, "timeout": timeout}
-    rows: list[object] = [head]
+    rows: list[object] = [head | ({"port": port} if port else {})]
     for node, costs in topology.costs.items():
         row = {"id": node, "costs": {other: format_cost(cost) for other, cost in costs.items()}}
         rows.append(row | ({"label": topology.labels[node]} if node in topology.labels else {}))
@@ -40,7 +43,7 @@ def _json(value: object) -> str:
     return readable if readable.isprintable() else json.dumps(value)
 
 
-def read_arguments(arguments: list[str]) -> tuple[Topology, Settings, float]:
+def read_arguments(arguments: list[str]) -> tuple[Topology, Settings, float, int | None]:
     again = "write the file again with `meshcluster export`"
     try:
         head, *rows = map(json.loads, arguments)
@@ -55,13 +58,17 @@ def read_arguments(arguments: list[str]) -> tuple[Topology, Settings, float]:
             for other in costs:
                 if node not in topology.costs.get(other, ()):
                     raise ValueError(f"{other!r} has no link back to {node!r}")
-        return topology, Settings(mode=head["mode"], score=head["score"]), float(head["timeout"])
+        settings = Settings(mode=head["mode"], score=head["score"])
+        port = int(head["port"]) if "port" in head else None
+        return topology, settings, float(head["timeout"]), port
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"the collector's command is damaged ({error!r}); {again}") from None
 
 
-def remove_services(topology: Topology, services: list[str]) -> None:
-    nodes = {host_name(number, node): node for number, node in enumerate(topology.nodes)}
+def remove_services(
+    topology: Topology, services: list[str], name: Callable[[int, str], str] = host_name
+) -> None:
+    nodes = {name(number, node): node for number, node in enumerate(topology.nodes)}
     for service in dict.fromkeys(services):
         if service not in nodes:
             raise InputError(f"FAILED: no node has the service {service!r}")
@@ -70,20 +77,28 @@ def remove_services(topology: Topology, services: list[str]) -> None:
         raise InputError("FAILED: no node is left to verify")
 
 
-class SharedSockets:
-    """Observes nodes whose control sockets are in one directory."""
+class Services:
+    """Observes the nodes of an exported file."""
 
-    def __init__(self, topology: Topology, directory: Path) -> None:
-        self._controls = {
-            node: ControlClient(directory / socket_name(number))
+    def __init__(self, topology: Topology, port: int | None) -> None:
+        self._addresses = {
+            node: parse_address(
+                f"{dns_name(number, node)}:{port}" if port else f"{CONTROLS}/{socket_name(number)}"
+            )
             for number, node in enumerate(topology.nodes)
         }
 
     async def pulse(self, node: str) -> dict[str, Any] | None:
-        return await self._controls[node].ask({"command": "pulse"})
+        return await self._ask(node, "pulse")
 
     async def status(self, node: str) -> dict[str, Any] | None:
-        return await self._controls[node].ask({"command": "status"})
+        return await self._ask(node, "status")
+
+    async def _ask(self, node: str, command: str) -> dict[str, Any] | None:
+        try:
+            return await self._addresses[node].ask(command)
+        except NoAnswer:
+            return None
 
     def died(self, node: str) -> str | None:
         return None
@@ -91,9 +106,10 @@ class SharedSockets:
 
 def main(arguments: list[str]) -> int:
     try:
-        topology, settings, timeout = read_arguments(arguments)
-        observer = SharedSockets(topology, Path(CONTROLS))
-        remove_services(topology, os.environ.get("FAILED", "").replace(",", " ").split())
+        topology, settings, timeout, port = read_arguments(arguments)
+        observer = Services(topology, port)
+        failed = os.environ.get("FAILED", "").replace(",", " ").split()
+        remove_services(topology, failed, dns_name if port else host_name)
         with ProgressDisplay(len(topology.costs)) as display:
             verdict = run_interruptibly(
                 collect(

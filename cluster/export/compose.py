@@ -67,32 +67,37 @@ def write_compose(topology: Topology, settings: Settings, options: ExportOptions
     head = HEAD.format(
         nodes=len(topology.costs),
         links=topology.link_count,
-        image=_text(options.image) if options.image else "${MESHCLUSTER_IMAGE:-meshnode}",
+        image=image_name(options),
         controls=containers.CONTROLS,
-        capabilities=_text(containers.CAPABILITIES),
+        capabilities=quoted(containers.CAPABILITIES),
         sysctls="\n".join(f"    {name}: {value}" for name, value in containers.SYSCTLS.items()),
     )
     lines = [head]
     if options.build is not None:
-        lines.append(BUILD.format(context=_text(options.build)))
+        lines.append(BUILD.format(context=quoted(options.build)))
     lines.append("    command:")
-    lines += (f"      - {_text(a)}" for a in collector_command(topology, settings, options.timeout))
+    lines += (
+        f"      - {quoted(a)}" for a in collector_command(topology, settings, options.timeout)
+    )
 
     for node, number in plan.numbers.items():
         links = {plan.link(node, other): cost for other, cost in topology.costs[node].items()}
         interfaces = {subnets[link]: cost for link, cost in links.items()}
         # IPv6 alone: Docker's firewall drops IPv4 from other subnets on an internal network.
         prefixes = [f"{plan.ipv6(node)}/128"]
-        name = _text(containers.host_name(number, node))
+        name = quoted(containers.host_name(number, node))
         networks = ", ".join(f"link{link}" for link in links)
         command = containers.node_command(node, interfaces, prefixes, settings)
+        environment = containers.node_environment(number, prefixes)
+        if settings.auth:
+            environment["LAB_KEY"] = f"{containers.CONTROLS}/mesh.key"
         lines += [
             f"\n  {name}:",
             "    <<: *node",
             f"    hostname: {name}",
             f"    networks: [{networks}]" if links else "    network_mode: none",
-            f"    environment: {_text(containers.node_environment(number, prefixes))}",
-            f"    command: {_text(command)}",
+            f"    environment: {quoted(environment)}",
+            f"    command: {quoted(command)}",
         ]
     if subnets:
         lines.append("\nnetworks:")
@@ -113,7 +118,11 @@ def _subnets(count: int, options: ExportOptions) -> list[str]:
     return [str(subnet) for subnet in islice(pool.subnets(new_prefix=LINK_PREFIX), count)]
 
 
-def _text(value: object) -> str:
+def image_name(options: ExportOptions) -> str:
+    return quoted(options.image) if options.image else "${MESHCLUSTER_IMAGE:-meshnode}"
+
+
+def quoted(value: object) -> str:
     """Return `value` as YAML, of which JSON is a part, with nothing left for compose to expand."""
     if isinstance(value, str) and '"' in value and value.isprintable():  # spares the backslashes
         written = "'" + value.replace("'", "''") + "'"

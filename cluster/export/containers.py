@@ -11,6 +11,9 @@ from meshnode.cost import format_cost
 CONTROLS = "/run/meshnode"
 """Where the nodes' control sockets are, for the collector to share."""
 
+HTTP_PORT = 9436
+"""Where nodes answer a collector that shares no volume with them."""
+
 CAPABILITIES = ("NET_ADMIN", "NET_RAW")
 """For routes, and for ping."""
 
@@ -43,6 +46,11 @@ def host_name(number: int, node: str) -> str:
     plain = re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,30}[a-z0-9])?", node)
     reserved = re.fullmatch(r"collector|localhost|x-.*|node-\d+", node)
     return node if plain and not reserved else f"node-{number}"
+
+
+def dns_name(number: int, node: str) -> str:
+    """Return a host name that can be looked up: a resolver reads `7` or `0x7` as an address."""
+    return f"node-{number}" if node[0].isdigit() else host_name(number, node)
 
 
 def socket_name(number: int) -> str:

@@ -1,3 +1,5 @@
+import hashlib
+import json
 import os
 import secrets
 import shutil
@@ -11,10 +13,17 @@ from tests.conftest import require
 from tests.docker.base_image import PYTHON, call, ensure_base
 
 ROOT = Path(__file__).resolve().parents[2]
+KEPT = "meshnode-test:latest"
 
 
 def meshcluster(*arguments, **options):
     return call(sys.executable, "-m", "cluster", *arguments, **options)
+
+
+def write_netjson(path, links):
+    nodes = [{"id": node} for node in dict.fromkeys(end for link in links for end in link[:2])]
+    rows = [{"source": a, "target": b, "cost": cost} for a, b, cost in links]
+    path.write_text(json.dumps({"type": "NetworkGraph", "nodes": nodes, "links": rows}))
 
 
 def inventory(marker):
@@ -32,20 +41,31 @@ def base():
 
 
 @pytest.fixture(scope="session")
-def wheels(base, tmp_path_factory):
-    directory = tmp_path_factory.mktemp("wheels")
-    target = ["--only-binary=:all:", f"--python-version={PYTHON}"]
-    call(sys.executable, "-m", "pip", "download", *target, "--dest", directory, *requirements())
+def wheels(base, pytestconfig):
+    """Downloaded once for each list of requirements."""
+    digest = hashlib.sha256(repr((PYTHON, requirements())).encode()).hexdigest()[:12]
+    directory = pytestconfig.cache.mkdir(f"wheels-{digest}")
+    if not (done := directory / "done").exists():
+        options = ["--only-binary=:all:", f"--python-version={PYTHON}", "--dest", directory]
+        call(sys.executable, "-m", "pip", "download", *options, *requirements())
+        done.touch()
     return directory
 
 
 @pytest.fixture(scope="session")
 def image(base, wheels):
-    """The image as the backend builds it when none is named."""
+    """The image as the backend builds it when none is named.
+
+    It stays as KEPT in place of the last one, so that the next build finds its layers.
+    """
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MESHCLUSTER_BASE_IMAGE", base)
         patch.setenv("MESHCLUSTER_WHEELS", str(wheels))
         name = ensure_image(None)
+    former = call("docker", "images", "--quiet", KEPT).stdout.split()
+    call("docker", "tag", name, KEPT)
+    if former != call("docker", "images", "--quiet", KEPT).stdout.split():
+        call("docker", "image", "rm", *former, check=False)
     yield name
     call("docker", "image", "rm", name, check=False)
 

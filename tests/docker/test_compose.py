@@ -10,7 +10,7 @@ import pytest
 from cluster.backends.addresses import AddressPlan
 from cluster.topology import load_topology
 from tests.docker.base_image import call
-from tests.docker.conftest import ROOT, inventory, meshcluster
+from tests.docker.conftest import ROOT, inventory, meshcluster, write_netjson
 
 pytestmark = pytest.mark.timeout(900)  # the first test may build the base image
 
@@ -78,13 +78,12 @@ def test_shipped_file_verifies_and_survives_a_failure(compose):
 
 def test_exit_status_is_the_verdict_and_ids_stay_text(compose, tmp_path):
     ids = ["${HOME} $x $$", "'q\": #[red]é🙂\\"]
-    links = [{"source": ids[0], "target": ids[1], "cost": 1}]
-    document = {"type": "NetworkGraph", "nodes": [{"id": node} for node in ids], "links": links}
     source, file = tmp_path / "ids.json", compose.directory / "compose.yaml"
-    source.write_text(json.dumps(document))
-    meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24")
+    write_netjson(source, [(*ids, 1)])
+    meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--auth")
     result = compose("up", "--exit-code-from", "collector")
     assert all(node in result.stdout for node in ids)
+    assert result.stdout.count("authenticating with 1 key(s)") == 2
 
     # One node is given another cost than the collector expects.
     meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--timeout", "6")

@@ -2,18 +2,19 @@
 
 import json
 import os
-import zipfile
+import shlex
 
 import pytest
+import yaml
 
 from cluster.backends.docker_engine import check_engine, check_native
-from cluster.backends.docker_image import write_wheel
+from cluster.backends.docker_image import write_context
 from cluster.errors import ClusterError, InputError
 from cluster.export.collector import collector_command, read_arguments, remove_services
 from cluster.export.containers import host_name
 from cluster.lab.settings import Settings
 from cluster.topology import load_topology
-from tests.docker.conftest import ROOT, meshcluster
+from tests.docker.conftest import ROOT, meshcluster, write_netjson
 
 
 def test_shipped_file_is_what_export_writes(tmp_path):
@@ -30,6 +31,7 @@ def test_shipped_file_is_what_export_writes(tmp_path):
     [
         (["--subnet", "198.19.0.0/28"], "room for 2 links, not 3"),
         (["--subnet", "198.18.0.0/15"], "overlaps"),
+        (["--to", "swarm", "--subnet", "198.19.0.0/29"], "too small for 3 nodes"),
         (["--format", "helm"], "choose from: compose"),
         (["-o", "ring.edges"], "is the topology itself"),
     ],
@@ -51,9 +53,9 @@ def test_service_names_are_unique():
 def test_collector_reads_what_export_wrote():
     topology = load_topology(str(ROOT / "topologies/uphill.edges"))
     arguments = collector_command(topology, Settings(mode="local", score="size"), 9)[3:]
-    read, settings, timeout = read_arguments(arguments)
+    read, settings, timeout, port = read_arguments(arguments)
     assert list(read.costs.items()) == list(topology.costs.items())
-    assert (settings.mode, settings.score, timeout) == ("local", "size", 9)
+    assert (settings.mode, settings.score, timeout, port) == ("local", "size", 9, None)
     with pytest.raises(InputError, match="no link back"):
         read_arguments(arguments[:-1])
     with pytest.raises(InputError, match="reads format 1, not 2"):
@@ -84,7 +86,31 @@ def test_engine_elsewhere_is_pointed_to_compose():
             check_native(native | difference)
 
 
-def test_packed_wheel_can_build_the_image_again(tmp_path):
-    with zipfile.ZipFile(write_wheel(tmp_path)) as wheel:
-        for name in "Dockerfile", "lab-node":
-            assert wheel.read(f"cluster/export/{name}") == (ROOT / "docker" / name).read_bytes()
+def test_packed_code_can_build_the_image_again(tmp_path):
+    write_context(tmp_path)
+    for name in "Dockerfile", "lab-node":
+        for place in "docker", "cluster/export":
+            assert (tmp_path / place / name).read_bytes() == (ROOT / "docker" / name).read_bytes()
+
+
+def test_containerlab_file_reads_back(tmp_path):
+    source, file = tmp_path / "in.json", tmp_path / "mesh.clab.yml"
+    write_netjson(source, [("007", "No", 0.000001), ("No", "1e3", 2.5), ("1e3", "007", 1)])
+    meshcluster("export", source, "--to", "containerlab", "-o", file)
+    assert load_topology(str(file)).costs == load_topology(str(source)).costs
+
+
+def test_containerlab_file_keeps_ids_as_text_and_costs_by_direction(tmp_path):
+    hostile = "{{ .x }} ${HOME} a:b '\"\\ é🙂"
+    source, file = tmp_path / "in.json", tmp_path / "mesh.clab.yml"
+    write_netjson(source, [(hostile, "host", 2), ("host", hostile, 3)])
+    meshcluster("export", source, "--to", "containerlab", "--auth", "-o", file)
+    text = file.read_text()
+    assert "$" not in text
+    assert "{{" not in text
+    lab = yaml.safe_load(text)["topology"]
+    first, second = (shlex.split(lab["nodes"][f"node-{n}"]["cmd"]) for n in (0, 1))
+    assert first[1:3] == [f"--id={hostile}", "--interface=eth1,cost=2"]
+    assert second[1:3] == ["--id=host", "--interface=eth1,cost=3"]
+    assert lab["defaults"]["binds"] == [f"mesh.key:{first[-1].removeprefix('--key-file=')}:ro"]
+    assert lab["links"][0]["endpoints"] == ["node-1:eth1", "node-0:eth1"]
