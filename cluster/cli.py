@@ -6,7 +6,18 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cluster.commands import analyze, campaign, change, export, lab, look, run, scenario
+from cluster.commands import (
+    analyze,
+    campaign,
+    change,
+    collect,
+    export,
+    lab,
+    look,
+    run,
+    scenario,
+    watch,
+)
 from cluster.commands.terminal import say
 from cluster.errors import ClusterError
 from meshnode import __version__
@@ -23,6 +34,7 @@ app.command()(export.with_image(run.run))
 app.command()(export.with_image(lab.up))
 app.command()(look.ls)
 app.command()(look.status)
+app.command()(watch.watch)
 app.command()(lab.verify)
 app.command()(change.fail)
 app.command()(change.restore)
@@ -33,6 +45,7 @@ app.command()(look.ping)
 app.command()(look.logs)
 app.command("exec", context_settings={"allow_interspersed_args": False})(look.execute)
 app.command()(lab.down)
+app.command()(collect.collect)
 app.command()(campaign.campaign)
 app.command()(export.export)
 app.command()(export.image)
