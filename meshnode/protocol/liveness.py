@@ -42,12 +42,12 @@ class Liveness:
 
     def __init__(self, timing: Timing, now: float) -> None:
         self._timing = timing
-        self._lost, self._expected = 2.0, 4.0  # a new link is presumed bad until it shows better
+        self._lost = self._expected = 0.0
         self._round_trips: list[float] = []
         self._probes = 0
         self._gap = 0.0
         self._busy_until = now + BUSY_FOR
-        self.loss_there = 50
+        self.loss_there = 0
         """Percent of our datagrams that the neighbour says it misses."""
         self.round_trip = 0.1
         self.heard_at = now
@@ -56,7 +56,7 @@ class Liveness:
     @property
     def loss_here(self) -> int:
         """Percent of the neighbour's datagrams that we miss."""
-        return round(100 * self._lost / self._expected)
+        return round(100 * self._lost / self._expected) if self._lost else 0
 
     @property
     def answer_time(self) -> float:
@@ -104,6 +104,8 @@ class Liveness:
         return True
 
     def _probes_needed(self) -> int:
-        fails = 1 - (1 - self._lost / self._expected) * (1 - self.loss_there / 100)
+        # Two more losses in four more datagrams: a new link is presumed bad until it shows better.
+        seen, lost_there = self._expected, self._expected * self.loss_there / 100
+        fails = 1 - (1 - (self._lost + 2) / (seen + 4)) * (1 - (lost_there + 2) / (seen + 4))
         needed = ceil(log(FALSE_DROP) / log(min(max(fails, 0.01), 0.99)))
         return min(max(needed, MIN_PROBES), MAX_PROBES)

@@ -125,3 +125,11 @@ def test_a_node_stalled_past_all_memory_closes_no_loop():
         seen += [node.id for node in simulation.nodes().values() if "d" in node.router.routes]
     assert set(seen) <= {"b"}
     exact(simulation)
+
+
+@pytest.mark.parametrize("loss", [0, 0.2])
+def test_a_link_reports_the_loss_that_it_has(loss):
+    simulation = settled("a b", air=Air(loss=loss))
+    simulation.run(300 * loss)
+    (link,) = exact(simulation).statuses["a"]["neighbours"]["b"]["links"]
+    assert link["loss"] == pytest.approx(loss, rel=0.4)
