@@ -11,7 +11,7 @@ from meshnode.protocol import Node
 from meshnode.protocol.status import status
 
 STEP = 0.05
-"""Simulated seconds between looks."""
+"""Simulated seconds between looks, and up to four times that in a large network."""
 
 MAX_MISMATCHES = 10_000
 
@@ -70,7 +70,7 @@ def verify(
             verdict.seconds = seconds
             _explain(simulation, expected, verdict)
             return verdict
-        simulation.run(STEP * max(1, len(settings) // 500))
+        simulation.run(STEP * min(max(1, len(settings) // 500), 4))
 
 
 def _slim(report: dict[str, Any]) -> dict[str, Any]:
