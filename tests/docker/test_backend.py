@@ -29,7 +29,7 @@ def inside(node, script):
 
 
 def test_every_operation_of_a_lab(image, tmp_path):
-    meshcluster("up", "ring:4", "--backend", "docker", "--image", image, "--name", "lab")
+    meshcluster("up", "ring:4", "--backend=docker", "--image", image, "--name=lab", "--hello=0.5")
     token = store.load("lab").token
     assert len(inventory(token)) == 4
     meshcluster("ping", "0", "2", "-4", "-c", "1")

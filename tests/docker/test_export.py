@@ -9,19 +9,34 @@ import yaml
 
 from cluster.backends.docker_engine import check_engine, check_native
 from cluster.backends.docker_image import write_context
+from cluster.cli import main
 from cluster.errors import ClusterError, InputError
 from cluster.export.collector import collector_command, read_arguments, remove_services
 from cluster.export.containers import host_name
 from cluster.lab.settings import Settings
 from cluster.topology import load_topology
-from tests.docker.conftest import ROOT, meshcluster, write_netjson
+from tests.docker.conftest import ROOT, write_netjson
 
 
-def test_shipped_file_is_what_export_writes(tmp_path):
+@pytest.fixture
+def meshcluster(tmp_path, monkeypatch):
+    """Runs the command in this process, in `tmp_path`, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr("sys.argv", ["meshcluster", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert ended.value.code == status
+
+    return run
+
+
+def test_shipped_file_is_what_export_writes(meshcluster, tmp_path):
     (tmp_path / "docker").mkdir()
     (tmp_path / "docker/Dockerfile").touch()
     sample = ROOT / "topologies/uneven-split.edges"
-    meshcluster("export", sample, "--build", ".", "-o", "docker/compose.yaml", cwd=tmp_path)
+    meshcluster("export", sample, "--build", ".", "-o", "docker/compose.yaml")
     written = (tmp_path / "docker/compose.yaml").read_text()
     assert written == (ROOT / "docker/compose.yaml").read_text()
 
@@ -36,11 +51,12 @@ def test_shipped_file_is_what_export_writes(tmp_path):
         (["-o", "ring.edges"], "is the topology itself"),
     ],
 )
-def test_bad_options_are_refused(tmp_path, flags, message):
+def test_bad_options_are_refused(meshcluster, capsys, tmp_path, flags, message):
     (tmp_path / "ring.edges").write_text("a b\nb c\nc a\n")
-    result = meshcluster("export", "ring.edges", *flags, cwd=tmp_path, check=False)
-    assert (result.returncode, result.stdout) == (2, "")
-    assert message in result.stderr
+    meshcluster("export", "ring.edges", *flags, status=2)
+    result = capsys.readouterr()
+    assert result.out == ""
+    assert message in result.err
     assert (tmp_path / "ring.edges").read_text() == "a b\nb c\nc a\n"
 
 
@@ -93,14 +109,14 @@ def test_packed_code_can_build_the_image_again(tmp_path):
             assert (tmp_path / place / name).read_bytes() == (ROOT / "docker" / name).read_bytes()
 
 
-def test_containerlab_file_reads_back(tmp_path):
+def test_containerlab_file_reads_back(meshcluster, tmp_path):
     source, file = tmp_path / "in.json", tmp_path / "mesh.clab.yml"
     write_netjson(source, [("007", "No", 0.000001), ("No", "1e3", 2.5), ("1e3", "007", 1)])
     meshcluster("export", source, "--to", "containerlab", "-o", file)
     assert load_topology(str(file)).costs == load_topology(str(source)).costs
 
 
-def test_containerlab_file_keeps_ids_as_text_and_costs_by_direction(tmp_path):
+def test_containerlab_file_keeps_ids_as_text_and_costs_by_direction(meshcluster, tmp_path):
     hostile = "{{ .x }} ${HOME} a:b '\"\\ é🙂"
     source, file = tmp_path / "in.json", tmp_path / "mesh.clab.yml"
     write_netjson(source, [(hostile, "host", 2), ("host", hostile, 3)])
