@@ -55,7 +55,9 @@ def collect(
     """
     if timeout != timeout:
         raise InputError("--timeout needs a number of seconds")
-    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=[listing], mode="full")
+    wanted = output.prepare(
+        kind, as_json, file, report, top, sort, inputs=[listing], mode="full", routed=True
+    )
     places = read_addresses(addresses or [], listing)
     with ProgressDisplay(len(places)) as display:
         survey, seconds = run_interruptibly(gather(places, timeout, display.verifying))

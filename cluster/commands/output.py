@@ -44,13 +44,15 @@ def prepare(
     *,
     inputs: Iterable[str | None] = (),
     mode: str | None = None,
+    routed: bool = False,
 ) -> Options:
     """Check the options before any work is done. `mode` is that of the nodes, if there are any."""
     if as_json and kind not in (None, Format.json):
         raise InputError(f"--json and --format {kind} disagree; give one of them")
     if sort is not None:
         lacking = (_CENTRAL_ONLY if mode else ()) + (_FULL_MODE_ONLY if mode == "local" else ())
-        choices = [name for name in METRICS if name not in lacking]
+        known = [name for name in METRICS if routed or name != "routed_load"]
+        choices = [name for name in known if name not in lacking]
         if (sort := sort.lower().replace("-", "_")) not in choices:
             cause = f"nodes in {mode} mode report no" if sort in lacking else "there is no metric"
             raise InputError(f"--sort: {cause} {sort!r}; choose from: {', '.join(choices)}")

@@ -18,6 +18,7 @@ METRICS = {
     "degree": Metric("Links", 0, "how many neighbours the node has"),
     "betweenness": Metric("Betweenness", 1, "pairs of other nodes whose shortest paths cross it"),
     "load": Metric("Load", 1, "traffic it forwards when every node sends to every other"),
+    "routed_load": Metric("Routed", 1, "load along the kernels' routes, as reported: not verified"),
     "lbc": Metric("LBC", 2, "high where it bridges well-connected groups of nodes"),
     "dance": Metric("DANCE", 0, "how well connected the nodes within two hops are"),
     "bridging": Metric("Bridging", 2, "betweenness times the bridging coefficient"),

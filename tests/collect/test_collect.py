@@ -19,6 +19,7 @@ from cluster.gather import survey as surveying
 from cluster.gather.account import read_account
 from cluster.gather.address import NoAnswer, parse_address
 from cluster.gather.survey import gather, judge
+from cluster.report.output import Options, emit
 from meshnode.cost import UNIT
 
 ODD = "[red]é</b>"
@@ -175,11 +176,15 @@ def test_twins_and_warnings_are_shown(statuses, capsys):
     assert "b, d: two nodes\\n\\x1b[2J" in text
 
 
-def test_routed_load_is_passed_on_when_reported(statuses):
+def test_routed_load_is_passed_on_when_reported(statuses, tmp_path):
     assert "routed_load" not in _result(judged(statuses), 1).nodes["b"]
     statuses["b"]["routed_load"] = 7.5
     nodes = _result(judged(statuses), 1).nodes
     assert (nodes["b"]["routed_load"], nodes["a"]["routed_load"]) == (7.5, None)
+    survey = judged(statuses)
+    survey.held = True
+    for path in emit(_result(survey, 1), Options(output=tmp_path / "t", report=tmp_path / "r")):
+        assert "Routed" in path.read_text()
 
 
 def test_no_damage_to_a_status_escapes(statuses):

@@ -121,6 +121,7 @@ def test_containerlab_file_keeps_ids_as_text_and_costs_by_direction(meshcluster,
     source, file = tmp_path / "in.json", tmp_path / "mesh.clab.yml"
     write_netjson(source, [(hostile, "host", 2), ("host", hostile, 3)])
     meshcluster("export", source, "--to", "containerlab", "--auth", "-o", file)
+    assert load_topology(str(file)).costs == load_topology(str(source)).costs
     text = file.read_text()
     assert "$" not in text
     assert "{{" not in text

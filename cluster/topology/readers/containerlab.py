@@ -31,8 +31,10 @@ def read(source: Source, builder: Builder) -> Topology:
     if not isinstance(topology.get("nodes"), yaml.MappingNode):
         raise source.error("a containerlab file needs 'nodes' under 'topology'")
     nodes = _entries(topology["nodes"])
+    ids: dict[str | None, str] = {}
     for name, node in nodes.items():
-        builder.node(name, _line(node))
+        own_id = _text(_entries(_entries(node).get("labels")).get("meshnode-id"))
+        ids[name] = builder.node(own_id or name, _line(node))
     links = topology.get("links")
     if links is not None and not isinstance(links, yaml.SequenceNode) and _text(links) != "":
         raise source.error("'links' must be a list", _line(links))
@@ -50,7 +52,11 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.skip("link{s} out of the lab")
             continue
         entries = _entries(entries.get("labels")) | _entries(entries.get("vars")) | entries
-        builder.link(a, b, _line(link), {key: _text(value) for key, value in entries.items()})
+        attributes = {key: _text(value) for key, value in entries.items()}
+        a, b, back = ids.get(a, a), ids.get(b, b), attributes.pop("reverse_cost", None)
+        builder.link(a, b, _line(link), attributes, directed=bool(back))
+        if back:
+            builder.link(b, a, _line(link), attributes | {"cost": back}, directed=True)
     return builder.finish(lists_nodes=True)
 
 
