@@ -1,6 +1,7 @@
 """Run an experiment from one of the papers, print our figures beside theirs, and draw a plot."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -51,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command("convergence", "Maccari, Figure 2, and Crescenzi, Theorem 1: rounds to converge")
     count(sub, "--nodes", 60, "per graph; the paper has 1000", least=20)
-    count(sub, "--graphs", 3, "per model and diameter; the paper has 40")
+    count(sub, "--graphs", 2, "per model and diameter; the paper has 40")
 
     sub = command("error", "Crescenzi, Figure 1: the error of betweenness against time")
     data(sub, ["Interoute", "Ninux"], required=False)
@@ -59,10 +60,10 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command("dance", "Wehmuth and Ziviani: DANCE's messages and critical nodes")
     count(sub, "--nodes", 1000, "per graph", least=20)
-    count(sub, "--graphs", 3, "per model; the paper has 100")
-    count(sub, "--every", 1, "removals per computation of second-order centrality")
-    text = "models whose first graph is also taken apart by live nodes (default ba)"
-    sub.add_argument("--live", nargs="*", choices=MODELS, default=["ba"], help=text)
+    count(sub, "--graphs", 2, "per model; the paper has 100")
+    count(sub, "--every", 5, "removals per computation of second-order centrality")
+    text = "models whose first graph is also taken apart by live nodes (slow)"
+    sub.add_argument("--live", nargs="+", choices=MODELS, default=[], help=text)
 
     data(command("lbc", "Nanda and Kotz: Table 2, and LBC on real networks"), list(FILES))
     return parser
@@ -97,4 +98,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # a simulation holds millions of objects and makes few cycles
     sys.exit(main())

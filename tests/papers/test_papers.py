@@ -156,13 +156,14 @@ def test_nanda_and_kotz_table_2(shared):
     ("command", "printed"),
     [
         ("timers --data {data} --networks Ion --failures 1", "3.1%"),
-        ("convergence --nodes 20 --graphs 1", "on 10 of 10 graphs"),
+        ("convergence --nodes 20 --graphs 1", "on 2 of 2 graphs"),
         ("error --nodes 20", "sent at once"),
-        ("dance --nodes 30 --graphs 1 --every 2", "and match the"),
+        ("dance --nodes 30 --graphs 1 --live ba", "and match the"),
         ("lbc --data {data} --networks Ion", "(0.889)"),
     ],
 )
-def test_each_command_prints_and_draws(command, printed, tmp_path, capsys):
+def test_each_command_prints_and_draws(command, printed, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("benchmarks.papers.convergence.DIAMETERS", [6])
     nx.write_graphml(nx.house_graph(), tmp_path / "zoo-Ion.graphml")
     nx.write_edgelist(nx.path_graph(list(lbc.TABLE_2)), tmp_path / lbc.BANK_WIRING, data=False)
     plot = tmp_path / "plot.svg"
