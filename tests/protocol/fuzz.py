@@ -2,7 +2,7 @@
 
     python -m tests.protocol.fuzz decoder|node [CORPUS] -max_total_time=60
 
-Put any input that it saves into tests/protocol/found/, where test_fuzz.py replays it.
+Add any input that it saves to corpus.txt, where test_fuzz.py replays it.
 """
 
 import json

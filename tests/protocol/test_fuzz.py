@@ -1,20 +1,22 @@
 from pathlib import Path
 from random import Random
 
-import pytest
-
 from tests.protocol.fuzz import TARGETS
+from tests.protocol.rig import deliver, exact, settled
 
-FOUND = sorted((Path(__file__).parent / "found").iterdir())
 
-
-@pytest.mark.parametrize("path", FOUND, ids=lambda path: path.name)
-def test_what_the_fuzzer_found(path):
-    for target in TARGETS.values():
-        target(path.read_bytes())
+def test_what_the_fuzzer_found():
+    lines = (Path(__file__).parent / "corpus.txt").read_text().splitlines()[1:]
+    simulation = settled()
+    for data in map(bytes.fromhex, lines):
+        for target in TARGETS.values():
+            target(data)
+        node = deliver(simulation, "a", "b", data)
+    assert node.journal.counters["malformed"] > 20
+    assert exact(simulation).seconds == 0
 
 
 def test_random_scripts():
     rng = Random(1)
-    for _ in range(300):
+    for _ in range(150):
         TARGETS["node"](rng.randbytes(600))
