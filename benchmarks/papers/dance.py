@@ -127,7 +127,8 @@ def show(results: dict[str, list[Run]]) -> Figure:
                 style = {"color": line.get_color(), "label": f"{way}, the paper"}
                 top.plot(100 * share, 100 * removal.FRAGMENTED, "x", **style)
         top.set(title=MODELS[model], xlabel="nodes removed (%)", ylabel="giant component (%)")
-        top.legend(fontsize=8, frameon=False)
+        top.set_xlim(0, 100)
+        top.legend(loc="upper right", fontsize=8, frameon=False)
         colours = ["0.65", "0.65", "C0", "C0", "C0"]
         bottom.barh(list(means[model]), list(means[model].values()), color=colours)
         bottom.set(xlabel="sent until every score is exact")

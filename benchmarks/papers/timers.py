@@ -100,7 +100,7 @@ def show(results: dict[str, Result]) -> Figure:
                 "Network": name,
                 "N_f (paper)": f"{len(r.variants['uniform'].waiting)} ({PAPER[name][0]})",
                 "Frozen": len(r.chances),
-                "Paper": f"{PAPER[name][1]:.1%}",
+                "Paper": f"{PAPER[name][1]:.2%}",
                 **{timers: f"{r.reduction(timers):.1%}" for timers in TUNED},
                 **{f"Model, {timers}": f"{r.model(timers):.1%}" for timers in TUNED},
                 "Hellos/s": " / ".join(f"{v.hello_rate:.3f}" for v in r.variants.values()),
@@ -122,6 +122,6 @@ def show(results: dict[str, Result]) -> Figure:
         model = [100 * r.model(timers) for r in results.values()]
         axes.plot(xs, model, "k_", markersize=12, label="detection-only model" if column else None)
     axes.set_xticks(places, list(results))
-    axes.set(ylabel="loss reduction against uniform timers (%)")
+    axes.set(ylabel="loss reduction (%)")
     drawing.legend(loc="outside upper center", ncols=4)
     return drawing

@@ -155,7 +155,7 @@ def test_nanda_and_kotz_table_2(shared):
 @pytest.mark.parametrize(
     ("command", "printed"),
     [
-        ("timers --data {data} --networks Ion --failures 1", "3.1%"),
+        ("timers --data {data} --networks Ion --failures 1", "3.10%"),
         ("convergence --nodes 20 --graphs 1", "on 2 of 2 graphs"),
         ("error --nodes 20", "sent at once"),
         ("dance --nodes 30 --graphs 1 --live ba", "and match the"),
