@@ -16,3 +16,12 @@ def require(present, reason):
 def shared():
     require(SHARED.is_dir(), "needs the real networks in ../shared")
     return SHARED
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep each file in one worker. The Docker tests share an image, and being slow go first."""
+    for item in items:
+        group = "docker" if item.path.parent.name == "docker" else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path.parent.name != "docker")

@@ -35,6 +35,7 @@ def test_table_ranks_the_middle_of_a_path_first(meshcluster):
     assert all(logs.values())
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("name", ["bank-wiring.edges", "ninux-126.edges", "zoo-Interoute.graphml"])
 def test_real_network_matches_exact_arithmetic(meshcluster, shared, name):
     run = meshcluster("run", shared / "topologies" / name, "--json").finish()

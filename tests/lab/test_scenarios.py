@@ -114,7 +114,7 @@ def test_play_on_a_lab_with_a_key(cli):
     assert "0 -> 1 carries nothing" in shown and "1 -> 0 carries nothing" in shown
     assert "3 links" in cli("restore", 0, 1, "--verify").err
 
-    kept = [path.read_text() for path in (cli.state / "lab").iterdir()]
+    kept = [path.read_text("latin-1") for path in (cli.state / "lab").iterdir()]
     assert len(key) == 64 and not any(key in text for text in [*kept, *words, shown])
     cli("down")
     assert not traces(record) and not Path(paths[0]).exists()
