@@ -335,6 +335,7 @@ class Node:
         if self._new_links is not None:
             self._share_neighbours(self._new_links)
             self._new_links = None
+            self.criticals.update(now)  # no route may outlast the link or the boot that offered it
         repairs = self.router.repairs
         moved, directory = self.router.update(now), self.directory
         if self.router.repairs != repairs and self.schedule.centrality_at > now:

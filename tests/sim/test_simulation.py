@@ -41,6 +41,11 @@ def test_campaign(seed):
     assert run_seed(seed) is None, f"replay with: meshcluster campaign --replay {seed}"
 
 
+@pytest.mark.parametrize("seed", [237, 450, 667, 1560])
+def test_a_restart_behind_parallel_links_ends_every_route_through_the_former_boot(seed):
+    assert run_seed(seed) is None
+
+
 def first_failure():
     return next(filter(None, map(run_seed, range(40))), "")
 
