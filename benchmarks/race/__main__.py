@@ -94,7 +94,10 @@ def main() -> int:
                 heat = Heat(
                     name, wiring, Path(folder), lambda t, n=name: print(f"  {n}: {t}", flush=True)
                 )
-                results[name] = heat.run(plan)
+                try:
+                    results[name] = heat.run(plan)
+                except ClusterError as error:  # the others still get their turn
+                    heat.say(f"out of the race: {error}")
         finally:
             wiring.remove()
             if options.logs:
@@ -102,7 +105,7 @@ def main() -> int:
                 for log in Path(folder).glob("*.log"):
                     shutil.copy(log, options.logs)
     table(results)
-    return 0 if targets(results) else 1
+    return 0 if targets(results) and len(results) == len(options.only) else 1
 
 
 if __name__ == "__main__":
