@@ -114,3 +114,5 @@ if __name__ == "__main__":
     except ClusterError as error:
         print(f"race: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)

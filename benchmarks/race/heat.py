@@ -13,7 +13,7 @@ from statistics import mean
 
 import psutil
 
-from benchmarks.race.contenders import CONTENDERS
+from benchmarks.race.contenders import CONTENDERS, PEERS
 from benchmarks.race.routes import RouteWatch
 from benchmarks.race.score import Score
 from cluster.backends.child import Child
@@ -23,7 +23,11 @@ from meshnode.client import ask
 from meshnode.errors import NodeError
 
 PATIENCE = 120.0
-"""Seconds for a cold start, or to take a node back."""
+"""Seconds for a cold start."""
+
+TAKE_BACK = 10.0
+"""Seconds to take a thawed node back, which is not scored. BIRD's Babel can need minutes, so a
+peer that needs longer is started afresh."""
 
 
 @dataclass
@@ -60,8 +64,6 @@ class Heat:
             stack.callback(self.watch.close)
             result.cold_start = self._start()
             self.say(f"cold start {result.cold_start:.1f} s")
-            if self.name == "babeld-tuned":
-                self._await_tuning()
             self._rest(plan.rest)
             self._idle(plan.idle, result)
             self.say(f"idle {result.idle_bytes:.0f} B/s and {result.idle_cpu:.3f}% CPU per node")
@@ -117,6 +119,8 @@ class Heat:
         score = Score(self.nodes, self.watch.next_hops, began)
         self.wiring.in_each(self.nodes, launch)
         self._must_deliver(score, "start")
+        if self.name == "babeld-tuned":
+            self._await_tuning()
         return score.repaired_at - began
 
     def _follow(self, score: Score, until: float) -> bool:
@@ -201,7 +205,14 @@ class Heat:
         self.say(f"node {victim}: {broken:.0f} pairs, {result.pair_seconds[-1]:.0f} pair-s, {end}")
         self._signal(victim, signal.SIGCONT)
         if victim != plan.victims[-1]:
-            self._must_deliver(self._score(self.nodes), f"take node {victim} back")
+            score = self._score(self.nodes)
+            if self.name not in PEERS:
+                self._must_deliver(score, f"take node {victim} back")
+            elif not self._follow(score, time.monotonic() + TAKE_BACK):
+                self._stop()
+                self.watch.listen(0.5)
+                self._score([])
+                self._start()
             self._rest(plan.rest)
 
     def _signal(self, node: str, number: int) -> None:
@@ -210,10 +221,13 @@ class Heat:
 
     def _stop(self) -> None:
         everyone = [child for children in self.children.values() for child in children]
+        self.children = {node: [] for node in self.nodes}
         for child in everyone:
             child.kill()
         for child in everyone:
             child.reap()
+        for left in self.folder.glob(f"{self.name}-*.babeld"):
+            left.unlink()
         lines = "".join(f"route flush proto {name}\n" for name in ("babel", "bird", 109))
         flush = ["ip", "-6", "-batch", "-"]
         self.wiring.in_each(

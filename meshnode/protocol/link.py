@@ -12,6 +12,9 @@ from meshnode.protocol.records import Record
 from meshnode.protocol.settings import NEVER, Timing
 from meshnode.protocol.sync import ROUTES, Flight, Outbox
 
+CLEAN_LINK_SLACK = 0.3
+"""Seconds. Where nothing has been lost, a late ack means a busy neighbour: leave it be."""
+
 Sources = Mapping[int, Callable[["Link", str], Record | None]]
 """For each lane, what makes the current record of a key. None: there is nothing to say."""
 
@@ -158,7 +161,8 @@ class Link:
     def _patience(self) -> float:
         timing = self._shared.timing
         backoff = 1.5 ** min(self._chases, 6)
-        return (self.liveness.answer_time + timing.ack_delay) * backoff
+        slack = 0.0 if self.liveness.lossy else CLEAN_LINK_SLACK
+        return (self.liveness.answer_time + timing.ack_delay + slack) * backoff
 
     def _acknowledged(self, ack: int, bits: int, now: float) -> None:
         in_flight = self.outbox.in_flight

@@ -20,7 +20,7 @@ MEMORY = 128
 """The loss estimate looks back over about this many datagrams."""
 
 BUSY_FOR = 2.0
-BUSY_SLOWDOWN = 6
+BUSY_SLOWDOWN = 8
 """A neighbour that just sent records may be short of CPU, so it is probed more patiently:
 this many times more slowly, or once per slowest recent round trip."""
 
@@ -57,6 +57,10 @@ class Liveness:
     def loss_here(self) -> int:
         """Percent of the neighbour's datagrams that we miss."""
         return round(100 * self._lost / self._expected) if self._lost else 0
+
+    @property
+    def lossy(self) -> bool:
+        return self._lost > 0.5 or self.loss_there > 0
 
     @property
     def answer_time(self) -> float:

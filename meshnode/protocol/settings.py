@@ -21,7 +21,7 @@ class Timing:
     """Everything else waits longer, so that routes go first and fewer drafts are sent."""
     repair_time: float = 0.4
     """After a route is lost, everything else waits this long, so that repairs have the CPU."""
-    ack_delay: float = 0.05
+    ack_delay: float = 0.1
     """An acknowledgement waits this long for a datagram to ride on."""
     settle: float = 0.25
     """A node publishes its summary when its inputs have been still for this long."""
@@ -31,11 +31,11 @@ class Timing:
     @property
     def grace(self) -> float:
         """How late a hello may be before the neighbour is probed."""
-        return max(0.1 * self.hello, 0.05)
+        return max(0.07 * self.hello, 0.05)
 
     @property
     def probe_gap(self) -> float:
-        return max(0.02 * self.hello, 0.02)
+        return 0.015 * max(self.hello, 1.0)
 
     @property
     def rediscover(self) -> float:
