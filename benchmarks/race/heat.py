@@ -150,13 +150,15 @@ class Heat:
                 raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
 
     def _rest(self, seconds: float) -> None:
-        """Wait at least that long, and until routes and processors are quiet."""
+        """Wait at least that long, and until processors have been quiet for 3 s and routes for 1."""
         began = time.monotonic()
         self.watch.listen(seconds)
+        calm = 0
         while time.monotonic() < began + PATIENCE:
             cpu = self._cpu()
             self.watch.listen(1)
-            if self._cpu() - cpu < 0.7 and time.monotonic() - self.watch.last_event > 1:
+            calm = calm + 1 if self._cpu() - cpu < 0.005 * len(self.nodes) + 0.05 else 0
+            if calm >= 3 and time.monotonic() - self.watch.last_event > 1:
                 self.watch.catch_up()
                 self.watch.changes.clear()
                 if self.watch.agrees_with_kernels():

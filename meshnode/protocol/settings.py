@@ -15,7 +15,7 @@ class Timing:
     hello: float = 1.0
     route_delay: float = 0.002
     """Route changes are gathered for this long before they are sent."""
-    route_gap: float = 0.03
+    route_gap: float = 0.05
     """While changes keep coming, the gap between sendings doubles up to this."""
     centrality_delay: float = 0.05
     """Everything else waits longer, so that routes go first and fewer drafts are sent."""
