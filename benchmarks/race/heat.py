@@ -150,7 +150,7 @@ class Heat:
                 raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
 
     def _rest(self, seconds: float) -> None:
-        """Wait at least that long, and until processors have been quiet for 3 s and routes for 1."""
+        """Wait at least that long, and until processors and routes are quiet."""
         began = time.monotonic()
         self.watch.listen(seconds)
         calm = 0
