@@ -26,17 +26,18 @@ def daemons():
     require(present, "needs root, iproute2, babeld and bird2")
 
 
+@pytest.mark.timeout(450)
 @pytest.mark.parametrize("daemon", ["babeld", "bird-ospf"])
 def test_routed_load_is_that_of_the_kernel_tables(daemons, daemon):
     with Beside(load_topology("grid:2x3"), daemon) as lab:
         lab.start()
-        statuses = lab.agree(90)
+        statuses = lab.agree(200)
         multipath = any(
             len(h) > 1 for s in statuses.values() for h in s["following"]["next_hops"].values()
         )
         assert multipath == (daemon == "bird-ospf")
-        lab.kill("1")
-        statuses = lab.agree(90)
+        lab.kill("1")  # babeld can leave a route broken for a minute or more
+        statuses = lab.agree(200)
         assert [statuses[node]["routed_load"] for node in "03452"] == [0, 3, 4, 3, 0]
         assert not any(status["warnings"] for status in statuses.values())
         ours = [*lab.wiring.enter("0"), "ip", "-6", "route", "show", "proto", "109"]
@@ -76,7 +77,7 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         )
         assert babel_hello(lab, "a", "leaf") == 4
         assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
-        lab.agree(90)
+        lab.agree(200)
 
         def dump():
             with socket.socket(socket.AF_UNIX) as control:
