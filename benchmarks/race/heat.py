@@ -158,7 +158,10 @@ class Heat:
             cpu = self._cpu()
             self.watch.listen(1)
             calm = calm + 1 if self._cpu() - cpu < 0.005 * len(self.nodes) + 0.05 else 0
-            if calm >= 3 and time.monotonic() - self.watch.last_event > 1:
+            now = time.monotonic()
+            # babeld goes on swapping routes for minutes, so a peer is not waited for that long.
+            enough = not self.name.startswith("meshnode") and now > began + seconds + 6
+            if enough or (calm >= 3 and now - self.watch.last_event > 1):
                 self.watch.catch_up()
                 self.watch.changes.clear()
                 if self.watch.agrees_with_kernels():
