@@ -7,17 +7,22 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
+from socket import AF_INET, AF_INET6
 
 from cluster.backends import strays
 from cluster.backends.addresses import AddressPlan
 from cluster.errors import ClusterError
 from cluster.lab.faults import LinkFault
 from cluster.topology import Topology
+from meshnode.runtime.interfaces import IFA_LOCAL, IFADDR, IFF_UP, IFINFO, IFLA_IFNAME
+from meshnode.runtime.netlink import CREATE, Netlink, attribute
 
 NAMESPACES = Path("/run/netns")
 CLONE_NEWNET = 0x40000000
+RTM_NEWLINK, RTM_NEWADDR = 16, 20
+LOOPBACK_INDEX = 1
 CAPABILITIES = 1 << 12 | 1 << 21
 """CAP_NET_ADMIN and CAP_SYS_ADMIN."""
 
@@ -87,11 +92,18 @@ class Wiring:
         self.in_each(nodes, self._bring_up)
 
     def _bring_up(self, node: str) -> None:
-        interfaces = ["lo", *map(self.interface, self.topology.costs[node])]
-        _ip(
-            [f"link set {interface} up" for interface in interfaces]
-            + [f"address add {prefix} dev lo" for prefix in self.plan.prefixes(node)]
-        )
+        """By netlink, since one `ip` for each namespace would be most of the whole build."""
+        up = IFINFO.pack(0, 0, 0, IFF_UP, IFF_UP)
+        requests = [
+            (RTM_NEWLINK, 0, up + attribute(IFLA_IFNAME, name.encode() + b"\0"))
+            for name in ("lo", *map(self.interface, self.topology.costs[node]))
+        ]
+        for family, host in ((AF_INET6, self.plan.ipv6(node)), (AF_INET, self.plan.ipv4(node))):
+            on_loopback = IFADDR.pack(family, host.max_prefixlen, 0, 0, LOOPBACK_INDEX)
+            requests.append((RTM_NEWADDR, CREATE, on_loopback + attribute(IFA_LOCAL, host.packed)))
+        with closing(Netlink()) as netlink:
+            for error in netlink.execute(requests).values():
+                raise error
 
     def remove(self) -> None:
         """Remove the namespaces that exist, and kill what runs in them and would keep them."""
