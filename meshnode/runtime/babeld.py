@@ -85,15 +85,19 @@ class Babeld:
 
     async def _tune(self) -> None:
         node = self._driver.node
+        hello, tuned_size = node.settings.timing.hello, 0
         wanted, steady, wait, started = 1.0, 0, FIRST_WAIT, self._started()
         while True:
-            await asyncio.sleep(node.settings.timing.hello)
+            await asyncio.sleep(hello)
             if started != (started := self._started()):  # a new babeld has its own intervals again
                 self.rate, wait = 1.0, FIRST_WAIT
                 self._changed.clear()
             if _differ(node.hello_rate, wanted):
                 wanted, steady = node.hello_rate, 0
-            steady += node.hello_rate != 1
+            if (size := len(node.router.routes)) > WORTHWHILE * tuned_size:
+                # The last tuning was for a part of the network, as when all routers start at once.
+                tuned_size, steady, wait = size, 0, FIRST_WAIT
+            steady += node.hello_rate != 1 and self._driver.clock() - node.changed_at > hello
             if steady >= wait:
                 steady = 0
                 try:
