@@ -1,11 +1,13 @@
 """The docker backend on a real engine."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
 
 from cluster.lab import store
+from tests.conftest import require
 from tests.docker.base_image import call
 from tests.docker.conftest import inventory, meshcluster
 
@@ -62,6 +64,21 @@ def test_every_operation_of_a_lab(image, tmp_path):
     meshcluster("down")
     assert inventory(token) == []
     assert list(Path("/tmp").glob(f"*{token}*")) == []
+
+
+def test_a_node_is_restored_while_its_former_namespace_lives_on(image):
+    """Anything that copied the mount table, such as `ip netns exec`, can keep it for a minute."""
+    meshcluster("up", "ring:3", "--backend=docker", "--image", image, "--name=lab", "--hello=0.5")
+    container = f"meshcluster-{store.load('lab').token}-1"
+    pid = call("docker", "inspect", "--format={{.State.Pid}}", container).stdout.strip()
+    require(os.access(f"/proc/{pid}/ns/net", os.R_OK), "needs access to a container's namespace")
+    with open(f"/proc/{pid}/ns/net", "rb"):
+        meshcluster("fail", "1")
+        assert "3 nodes, 3 links" in verified("restore", "1")
+        before = inside("2", "ip -oneline link")
+        assert len(before.splitlines()) == 3
+        meshcluster("restore", "1")  # again, which leaves whole links alone
+        assert inside("2", "ip -oneline link") == before
 
 
 def test_failed_start_says_why_and_leaves_nothing(image):
