@@ -141,7 +141,7 @@ class DockerBackend(Backend):
         ]
 
     def _wire(self, links: list[tuple[str, str]]) -> None:
-        """Make those of `links` that are missing and whose ends both run.
+        """Make those of `links` whose ends both run.
 
         A short-lived container does it, which sees the nodes' process ids and so needs no root
         on the host. Each pair is made in that container's own namespace, so that whatever is
@@ -167,7 +167,7 @@ class DockerBackend(Backend):
             *("ip", "-force", "-batch", "-"),
             text="\n".join(script) + "\n",
         )
-        harmless = re.compile("File exists|already exists|No such process|^Command failed")
+        harmless = re.compile("No such process|^Command failed")
         faults = [line for line in result.stderr.splitlines() if not harmless.search(line)]
         if result.returncode and (faults or not result.stderr):
             raise ClusterError(f"cannot link the containers: {' '.join(faults[:3])}")
@@ -244,9 +244,21 @@ class DockerBackend(Backend):
     async def revive(self, node: str) -> None:
         await self._work(self._signal, node, "CONT")
         await self._work(docker, "start", self.container(node))
-        # A container that ends takes its links with it.
-        await self._work(self._wire, [(node, other) for other in self.topology.costs[node]])
+        await self._work(self._rewire, node)
         self._states_at = -math.inf
+
+    def _rewire(self, node: str) -> None:
+        """Make the links that a container lost when it ended.
+
+        They go with its namespace, which any copy of the mount table can keep alive for a minute.
+        Until then the neighbours' old ends hold the names, so they are removed first.
+        """
+        present = attempt("exec", self.container(node), "ls", "/sys/class/net").stdout.split()
+        cut_off = [n for n in self.topology.costs[node] if self._interface(node, n) not in present]
+        for other in cut_off:
+            removal = ("ip", "link", "delete", self._interface(node, other))
+            attempt("exec", "--user=0", self.container(other), *removal)  # usually gone already
+        self._wire([(node, other) for other in cut_off])
 
     def _signal(self, node: str, signal: str) -> None:
         self._if_running([node], "kill", f"--signal={signal}", self.container(node))
