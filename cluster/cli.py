@@ -30,8 +30,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(analyze.analyze)
-app.command()(export.with_image(run.run))
-app.command()(export.with_image(lab.up))
+app.command()(run.run)
+app.command()(lab.up)
 app.command()(look.ls)
 app.command()(look.status)
 app.command()(watch.watch)

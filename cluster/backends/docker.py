@@ -75,7 +75,8 @@ class DockerBackend(Backend):
         neighbours = self.topology.link_count * NEIGHBOURS_PER_LINK
         need_limit(Path("/proc"), "net.ipv6.neigh.default.gc_thresh3", neighbours, "neighbours")
         # Here rather than in `start`, so that a build does not use up the time-out.
-        self.record.made["image"] = ensure_image(os.environ.get("MESHCLUSTER_IMAGE"))
+        chosen = self.settings.image or os.environ.get("MESHCLUSTER_IMAGE")
+        self.record.made["image"] = ensure_image(chosen)
 
     def container(self, node: str) -> str:
         return f"meshcluster-{self.record.token}-{self.plan.numbers[node]}"

@@ -1,12 +1,10 @@
-"""`meshcluster export` and `image`, and the `--image` option of the commands that start nodes."""
+"""`meshcluster export` and `image`."""
 
-import functools
-import inspect
 import os
 from collections.abc import Callable
 from ipaddress import IPv4Network
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -29,10 +27,6 @@ FORMATS: dict[str, Callable[[Topology, Settings, ExportOptions], str]] = {
     "containerlab": write_containerlab,
 }
 
-Image = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
-]
-
 
 def export(
     source: options.Source,
@@ -43,7 +37,7 @@ def export(
     kind: Annotated[
         str, typer.Option("--format", "--to", metavar="|".join(FORMATS), help="What to write.")
     ] = "compose",
-    image: Image = None,
+    image: options.Image = None,
     build: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Have the file build the image from this checkout."),
@@ -124,24 +118,3 @@ def image(
     check_engine()
     build_image(tag, base, wheels)
     print(tag)
-
-
-def with_image(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command that has `--backend` the option `--image`, which sets MESHCLUSTER_IMAGE."""
-
-    @functools.wraps(command)
-    def wrapper(image: str | None = None, **arguments: Any) -> None:
-        if image is not None:
-            if arguments["backend"] != "docker":
-                raise InputError("--image needs --backend docker")
-            os.environ["MESHCLUSTER_IMAGE"] = image
-        command(**arguments)
-
-    signature = inspect.signature(command)
-    option = inspect.Parameter(
-        "image", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Image
-    )
-    extended = signature.replace(parameters=[*signature.parameters.values(), option])
-    vars(wrapper)["__signature__"] = extended
-    wrapper.__annotations__ = {**command.__annotations__, "image": Image}
-    return wrapper

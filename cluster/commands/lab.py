@@ -64,11 +64,14 @@ def up(
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
     auth: options.Auth = False,
+    image: options.Image = None,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
+    options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
-    extra = tuple(flags or ())
-    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
+    settings = Settings(
+        hello, mode.value, score.value, log_level.value, logs, loss, tuple(flags or ()), auth, image
+    )
     record = Record(topology, settings, backend=backend, stays=True)
     Lab(record).backend.check_host()
     timeout = timeout or default_timeout(topology, hello)

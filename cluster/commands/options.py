@@ -130,6 +130,9 @@ Auth = Annotated[
     bool,
     typer.Option("--auth", help="Authenticate every datagram, with a key made for these nodes."),
 ]
+Image = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
+]
 Scenario = Annotated[
     str | None, typer.Option(metavar="FILE", help="Once verified, play these faults.")
 ]
@@ -156,6 +159,11 @@ def read_air(backend: str, **options: float | None) -> Air:
     if given and backend != SIM:
         raise InputError(f"--{next(iter(given))} needs --backend {SIM}")
     return Air(**given)
+
+
+def check_image(backend: str, image: str | None) -> None:
+    if image is not None and backend != "docker":
+        raise InputError("--image needs --backend docker")
 
 
 def read_topology(

@@ -44,6 +44,7 @@ def run(
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
     auth: options.Auth = False,
+    image: options.Image = None,
     scenario: options.Scenario = None,
     delay: options.Delay = None,
     jitter: options.Jitter = None,
@@ -59,9 +60,11 @@ def run(
     air = options.read_air(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )
+    options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
-    extra = tuple(flags or ())
-    settings = Settings(hello, mode.value, score.value, log_level.value, logs, loss, extra, auth)
+    settings = Settings(
+        hello, mode.value, score.value, log_level.value, logs, loss, tuple(flags or ()), auth, image
+    )
     network: Network
     if backend == options.SIM:
         network = SimBackend(topology, settings, air, seed)

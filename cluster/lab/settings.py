@@ -20,6 +20,8 @@ class Settings:
     """More flags for every `meshnode start`."""
     auth: bool = False
     """Whether the backend makes a key for the nodes. The key is no part of these settings."""
+    image: str | None = None
+    """For the docker backend. Without it MESHCLUSTER_IMAGE names one, or one is built."""
 
     def __post_init__(self) -> None:
         if self.auth and any(flag.partition("=")[0] == "--key-file" for flag in self.extra):

@@ -133,6 +133,7 @@ def test_no_node_outlives_the_runner(meshcluster, number):
         (["missing.edges"], "missing.edges"),
         (["bad.edges"], "bad.edges"),
         (["ring:3", "--backend=cloud"], "no backend 'cloud'"),
+        (["ring:3", "--image=mine"], "--image needs --backend docker"),
         (["ring:3", "--timeout=nan"], "greater than 0"),
         (["ring:3", "--hello=0.0001"], "not between"),
         (["ring:3", "--logs=bad.edges"], "cannot keep logs in bad.edges"),
