@@ -1,5 +1,6 @@
 """`meshcluster up`, `verify` and `down`, and how the other commands reach a lab."""
 
+import os
 import re
 import time
 from collections.abc import Coroutine
@@ -72,7 +73,8 @@ def up(
     settings = Settings(
         hello, mode.value, score.value, log_level.value, logs, loss, tuple(flags or ()), auth, image
     )
-    record = Record(topology, settings, backend=backend, stays=True)
+    file = os.path.abspath(source) if os.path.isfile(source) else None
+    record = Record(topology, settings, backend=backend, stays=True, source=file)
     Lab(record).backend.check_host()
     timeout = timeout or default_timeout(topology, hello)
     began = time.monotonic()
@@ -108,8 +110,9 @@ def verify(
     name = store.choose(name or lab)
     with store.locked(name, say):  # not in the middle of a change
         opened = open_lab(name)
-    mode = opened.record.settings.mode
-    check(opened, timeout, output.prepare(kind, as_json, file, report, top, sort, mode=mode))
+    mode, inputs = opened.record.settings.mode, [opened.record.source]
+    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=inputs, mode=mode)
+    check(opened, timeout, wanted)
 
 
 def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> None:

@@ -40,6 +40,8 @@ class Record:
     changed_at: float = field(default_factory=time.time)
     converged_in: float | None = None
     """Seconds from `changed_at` until the values were exact."""
+    source: str | None = None
+    """The file that the topology came from. It is never read again, and no output replaces it."""
 
     def save(self) -> None:
         """Replace the file in one step, so that a crash leaves the old record or the new."""
@@ -107,4 +109,5 @@ PLAIN_FIELDS: dict[str, Any] = {
     "created_at": int | float,
     "changed_at": int | float,
     "converged_in": int | float | None,
+    "source": str | None,
 }

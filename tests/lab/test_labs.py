@@ -55,6 +55,7 @@ def test_process_lab_through_every_operation(cli):
     assert "5 nodes, 6 links" in cli("restore", "--all", "--verify").err
     assert "hub" in cli("logs", "a").out
     cli("exec", "a", "--", "sh", "-c", "exit 7", status=7)
+    assert "name another file" in cli("verify", "-o", "kite.edges", status=2).err
     assert "--backend netns" in cli("ping", "a", "b", status=2).err
     cli("down")
     assert traces(record) == list(cli.state.iterdir()) == []
