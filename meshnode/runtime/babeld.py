@@ -12,17 +12,12 @@ import shlex
 from dataclasses import dataclass
 
 from meshnode.errors import ConfigError
+from meshnode.runtime.babeld_pace import Pace
 from meshnode.runtime.driver import Driver, log
 from meshnode.textfile import read_text
 
 DEFAULT_HELLO = 4.0
 """babeld's own."""
-
-FIRST_WAIT, LATER_WAIT = 10, 600
-"""For how many of our hello intervals a new rate must have stood before babeld is told."""
-
-WORTHWHILE = 1.15
-"""A smaller change is not worth the interruption."""
 
 TIMEOUT = 5.0
 
@@ -84,33 +79,25 @@ class Babeld:
             log.error("cannot put back babeld's hello interval; restart babeld: %s", error)
 
     async def _tune(self) -> None:
-        node = self._driver.node
-        hello, tuned_size = node.settings.timing.hello, 0
-        wanted, steady, wait, started = 1.0, 0, FIRST_WAIT, self._started()
+        node, pace, started = self._driver.node, Pace(), self._started()
+        hello = node.settings.timing.hello
         while True:
             await asyncio.sleep(hello)
             if started != (started := self._started()):  # a new babeld has its own intervals again
-                self.rate, wait = 1.0, FIRST_WAIT
+                self.rate = 1.0
                 self._changed.clear()
-            if _differ(node.hello_rate, wanted):
-                wanted, steady = node.hello_rate, 0
-            if (size := len(node.router.routes)) > WORTHWHILE * tuned_size:
-                # The last tuning was for a part of the network, as when all routers start at once.
-                tuned_size, steady, wait = size, 0, FIRST_WAIT
-            steady += node.hello_rate != 1 and self._driver.clock() - node.changed_at > hello
-            if steady >= wait:
-                steady = 0
+                pace.hurry()
+            given = None if self.trouble else self.rate
+            quiet = self._driver.clock() - node.changed_at > hello
+            if pace.due(node.hello_rate, given, len(node.router.routes), quiet):
                 try:
-                    if self.trouble or _differ(node.hello_rate, self.rate):
-                        await self._apply(node.hello_rate)
-                    self.trouble, wait = None, LATER_WAIT
+                    await self._apply(node.hello_rate)
+                    self.trouble = None
                 except OSError as error:
                     if self.trouble is None:
                         log.warning("cannot tune babeld, and will keep trying: %s", error)
-                    self.trouble, wait = (
-                        f"cannot tune babeld at {self._socket}: {error}",
-                        FIRST_WAIT,
-                    )
+                    self.trouble = f"cannot tune babeld at {self._socket}: {error}"
+                    pace.hurry()
 
     def _started(self) -> int | None:
         try:
@@ -162,7 +149,3 @@ class Babeld:
             finally:
                 writer.close()
         return lines
-
-
-def _differ(a: float, b: float) -> bool:
-    return max(a / b, b / a) > WORTHWHILE
