@@ -39,6 +39,8 @@ class Dance:
         self.role = CRITICAL
         self.critical_node = node_id
         self.stale = False
+        self.changes = 0
+        """Counts changes of the neighbourhood or of a vote in it."""
 
     def link_up(self, link: Link) -> None:
         link.outbox.mark(VOTES, [""])
@@ -52,6 +54,7 @@ class Dance:
 
     def update(self, score: int) -> None:
         self.stale = False
+        self.changes += 1
         near: list[tuple[Candidate, str]] = []  # each neighbour and its choice
         bests: list[Candidate] = []
         dissenters: list[Candidate] = []

@@ -166,7 +166,8 @@ class Node:
                 self._settle_pass(now)
         elif now >= schedule.route_at:
             self._route_pass(now)
-        changes = self.router.changes + self.criticals.changes + self.directory.changes
+        changes = self.router.changes + self.directory.changes
+        changes += self.dance.changes + self.criticals.changes
         if changes != self._changes:
             self._changes, self.changed_at = changes, now
         self.sensing.service(now)
@@ -368,7 +369,6 @@ class Node:
             self._dance_score = SCORES[self.settings.score](self.neighbourhood.degrees())
             self.dance.stale = True
         if self.dance.stale:
-            self.changed_at = now
             self.dance.update(self._dance_score)
             if self.dance.role != CRITICAL or not self.neighbours:
                 self.criticals.originate(False)
