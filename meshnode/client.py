@@ -1,6 +1,5 @@
 """Where a node's control socket is, and how to ask it something."""
 
-import json
 import os
 import socket
 from typing import Any
@@ -19,6 +18,8 @@ def default_control() -> str:
 
 
 def ask(control: str | None, request: dict[str, Any]) -> dict[str, Any]:
+    import json  # here, since a starting daemon needs only `default_control`
+
     path = control or default_control()
     try:
         with socket.socket(socket.AF_UNIX) as connection:

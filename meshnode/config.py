@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from meshnode import values
 from meshnode.errors import ConfigError
@@ -21,8 +20,7 @@ FORMAT = 1
 PORT = 7436
 
 
-@dataclass(frozen=True)
-class Config:
+class Config(NamedTuple):
     id: str
     listen: HostPort | None = None
     """None: every address, on `PORT`."""
@@ -49,7 +47,8 @@ class Config:
     exit_on_eof: bool = False
     loss: float = 0.0
 
-    def __post_init__(self) -> None:
+    def checked(self) -> "Config":
+        """Return it, or raise ConfigError if two settings exclude each other."""
         if self.interface and self.listen and self.listen.host != "::":
             raise ConfigError(f"interface needs listen on [::]:PORT, not on {self.listen}")
         if self.mode == "local" and (self.announce or self.install_routes or self.follow_kernel):
@@ -60,6 +59,7 @@ class Config:
             raise ConfigError("follow-kernel writes no route, so it excludes install-routes")
         if self.babeld_socket and (self.mode == "local" or self.timers == "uniform"):
             raise ConfigError("babeld-socket needs tuned timers and full mode")
+        return self
 
     def settings(self) -> Settings:
         return Settings(
@@ -117,7 +117,7 @@ def load_config(
     settings = read_settings(flags, file, environment)
     if "id" not in settings:
         raise ConfigError("this node needs an id: give --id, MESHNODE_ID, or id in a --config file")
-    return Config(**settings)
+    return Config(**settings).checked()
 
 
 def read_settings(

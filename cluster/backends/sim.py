@@ -54,7 +54,7 @@ class SimBackend(Network):
             keys = Keys([Random(seed).randbytes(KEY_BYTES)])
         self.simulation = Simulation(
             topology,
-            lambda node: replace(config, id=node).settings(),
+            lambda node: config._replace(id=node).settings(),
             replace(air or Air(), loss=check_loss(config.loss)),
             seed,
             keys=keys,
@@ -132,7 +132,7 @@ def _node_config(settings: Settings) -> Config:
     for key in NOT_SIMULATED:
         if key in given:
             raise ConfigError(f"--{key.replace('_', '-')} has no meaning in the simulator")
-    return Config(id="", **given)
+    return Config(id="", **given).checked()
 
 
 @contextmanager

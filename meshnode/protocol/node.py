@@ -14,7 +14,6 @@ from meshnode.protocol.cutpoint import stranded_load
 from meshnode.protocol.dance import CRITICAL, SCORES, Dance
 from meshnode.protocol.directory import Directory
 from meshnode.protocol.flows import FlowRouter
-from meshnode.protocol.following import Following
 from meshnode.protocol.journal import Event, Journal
 from meshnode.protocol.link import Address, Link
 from meshnode.protocol.neighbourhood import Neighbourhood
@@ -29,8 +28,10 @@ from meshnode.protocol.timers import Standing, hello_rates
 
 if TYPE_CHECKING:
     from meshnode.protocol.auth import Keys
+    from meshnode.protocol.following import Following
 
 Handler = Callable[[Link, Record, float], None]
+Source = Callable[[Link, str], Record | None]
 
 
 class Node:
@@ -57,7 +58,7 @@ class Node:
         self.duplicates: list[str] = []
         """Ids that two nodes are using, as far as this node can see."""
 
-        sources: dict[int, Callable[[Link, str], Record | None]] = {
+        sources: dict[int, Source] = {
             sync.REQUESTS: self.router.request,
             sync.ROUTES: self.router.record,
             sync.MEMBERS: self.neighbourhood.record,
@@ -78,11 +79,7 @@ class Node:
             self._handlers[records.SUMMARY] = self.directory.receive
             self._handlers[records.NO_SUMMARY] = self.directory.receive
             if settings.follow:
-                self.following = Following(self.id, settings.traffic, self.neighbours, journal)
-                sources[sync.FOLLOWING] = self.following.record
-                sources[sync.ADDRESSES] = self.following.address_record
-                kinds = (records.FOLLOWED, records.NOT_FOLLOWED, records.ADDRESS)
-                self._handlers |= dict.fromkeys(kinds, self.following.receive)
+                self._follow(sources)
             if settings.prefixes:
                 self.directory.publish(Summary(settings.prefixes, settings.traffic, None, None))
 
@@ -229,6 +226,15 @@ class Node:
         self._handlers[router.OFFER] = router.receive_offer
         self._handlers[router.RETRACTION] = router.receive_retraction
         self._handlers[router.REQUEST] = router.receive_request
+
+    def _follow(self, sources: dict[int, Source]) -> None:
+        from meshnode.protocol.following import Following
+
+        self.following = Following(self.id, self.settings.traffic, self.neighbours, self.journal)
+        sources[sync.FOLLOWING] = self.following.record
+        sources[sync.ADDRESSES] = self.following.address_record
+        kinds = (records.FOLLOWED, records.NOT_FOLLOWED, records.ADDRESS)
+        self._handlers |= dict.fromkeys(kinds, self.following.receive)
 
     def _receive_vote(self, link: Link, record: Record, now: float) -> None:
         first = not link.heard[records.VOTE]

@@ -1,7 +1,6 @@
 """Neighbour sensing: the addresses a node talks to, and the life of each link."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import ceil
 from operator import attrgetter
 from random import Random
@@ -21,12 +20,12 @@ GIVE_UP = 8
 _due = attrgetter("due")
 
 
-@dataclass(slots=True)
 class Interface:
-    group: Address
-    cost: int
-    discover_at: float
-    tries: int = 0
+    def __init__(self, group: Address, cost: int, discover_at: float) -> None:
+        self.group = group
+        self.cost = cost
+        self.discover_at = discover_at
+        self.tries = 0
 
 
 class Sensing:

@@ -1,15 +1,13 @@
 """All that a node is told about itself, and the timers derived from it."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 NEVER = float("inf")
 
 Mode = Literal["full", "local"]
 
 
-@dataclass(frozen=True, slots=True)
-class Timing:
+class Timing(NamedTuple):
     """Timers, in seconds. Failure detection scales with `hello`; pacing does not."""
 
     hello: float = 1.0
@@ -58,8 +56,7 @@ class Timing:
         return max(60 * self.hello, 10.0)
 
 
-@dataclass(frozen=True, slots=True)
-class Settings:
+class Settings(NamedTuple):
     id: str
     mode: Mode = "full"
     score: str = "volume"
@@ -67,7 +64,7 @@ class Settings:
     """What this node sends to each other node, in the definition of load."""
     prefixes: tuple[bytes, ...] = ()
     """Each an address followed by one byte of prefix length."""
-    timing: Timing = field(default_factory=Timing)
+    timing: Timing = Timing()
     timers: str = "repair"
     """How the hello interval is tuned around `timing.hello`: see timers.py."""
     follow: bool = False

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import os
 import socket
 import stat
@@ -71,7 +70,7 @@ class ControlSocket:
         self._clients.add(writer)
         try:
             while len(self._clients) <= MAX_CLIENTS and (line := await reader.readline()):
-                writer.write(json.dumps(self._answer(line), separators=(",", ":")).encode() + b"\n")
+                writer.write(self._answer(line))
                 await writer.drain()
         except (OSError, ValueError, RuntimeError, asyncio.CancelledError):
             pass  # the client left, sent an endless line, or the node is stopping
@@ -79,15 +78,18 @@ class ControlSocket:
             self._clients.discard(writer)
             writer.close()
 
-    def _answer(self, line: bytes) -> dict[str, Any]:
+    def _answer(self, line: bytes) -> bytes:
+        import json  # at the first request, so that routes do not wait for it
+
         try:
             request = json.loads(line)
             name = request.get("command") if isinstance(request, dict) else None
             if not isinstance(name, str) or name not in self._commands:
                 raise ValueError(f'"command" must be one of {", ".join(self._commands)}')
-            return self._commands[name](request)
+            answer = self._commands[name](request)
         except (ValueError, RecursionError) as error:
-            return {"error": f"bad request: {error}"}
+            answer = {"error": f"bad request: {error}"}
+        return json.dumps(answer, separators=(",", ":")).encode() + b"\n"
 
 
 def _make_private_folder(folder: str) -> None:

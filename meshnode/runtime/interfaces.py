@@ -4,7 +4,6 @@ import asyncio
 import socket
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from meshnode.prefixes import contains, parse_prefix
 from meshnode.runtime.driver import Driver, log
@@ -24,14 +23,14 @@ RETRY = 1.0
 """Seconds until an interface that could not be joined is tried again."""
 
 
-@dataclass
 class Device:
-    index: int
-    name: str
-    flags: int
-    link_local: bool = False
-    addresses: list[bytes] = field(default_factory=list)
-    """As prefixes of full length."""
+    def __init__(self, index: int, name: str, flags: int) -> None:
+        self.index = index
+        self.name = name
+        self.flags = flags
+        self.link_local = False
+        self.addresses: list[bytes] = []
+        """As prefixes of full length."""
 
     @property
     def trouble(self) -> str | None:

@@ -3,7 +3,6 @@ import os
 import shutil
 import subprocess
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -49,9 +48,8 @@ class Mesh:
         return self.daemons[name].driver.node
 
     async def start(self, name, **changes):
-        daemon = self.daemons[name] = await Daemon(
-            replace(self.config(name), **changes)
-        ).__aenter__()
+        config = self.config(name)._replace(**changes).checked()
+        daemon = self.daemons[name] = await Daemon(config).__aenter__()
         udp, send = daemon.driver.udp, daemon.driver.udp.send
 
         def through_the_air(data, to):

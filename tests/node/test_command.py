@@ -125,11 +125,13 @@ async def test_bad_control_requests_get_errors(mesh):
 
 
 def test_the_daemon_imports_nothing_heavy():
-    code = "import sys, meshnode.__main__, meshnode.runtime.process; print(*sys.modules)"
+    modules = "meshnode.__main__, meshnode.runtime.process, meshnode.runtime.interfaces"
+    code = f"import sys, {modules}, meshnode.runtime.installer; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages = {name.partition(".")[0] for name in loaded.split()}
     assert "uvloop" in packages
     assert not packages & {"cluster", "networkx", "numpy", "rich", "pyroute2", "typer"}
+    assert not packages & {"dataclasses", "json"}  # a tenth of the start, on a slow router too
 
 
 def test_start_reads_its_flags_as_typer_does(monkeypatch):
