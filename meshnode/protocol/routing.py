@@ -65,7 +65,7 @@ class Router:
         self.changes = 0
         """Counts changes of distance or next hops."""
         self.repairs = 0
-        """Counts routes that were lost or got worse, and requests."""
+        """Counts routes that were found, were lost or got worse, and requests."""
         self._neighbours: list[Neighbour] = []
         self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
 
@@ -135,7 +135,8 @@ class Router:
                 self._select(key, route)
                 self._selected(key, route, seqno, distance, next_hops, now)
                 self.changes += route.distance != distance or route.next_hops != next_hops
-                self.repairs += route.distance > distance
+                found = route.distance < distance == UNREACHABLE
+                self.repairs += found or route.distance > distance
                 if route.next_hops != next_hops:
                     moved.append(key)
                     if not route.next_hops:

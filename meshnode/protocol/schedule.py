@@ -63,7 +63,7 @@ class Schedule:
             self.centrality_at = max(self.centrality_at, pause)
 
     def repairing(self, now: float) -> None:
-        """Routes were lost, or a new seqno is wanted."""
+        """Routes were found or lost, or a new seqno is wanted."""
         self.centrality_at = min(now + self._timing.repair_time, self.settle_by)
         self.settle_at = min(self.centrality_at + self._timing.settle, self.settle_by)
 

@@ -18,7 +18,7 @@ class Timing(NamedTuple):
     centrality_delay: float = 0.05
     """Everything else waits longer, so that routes go first and fewer drafts are sent."""
     repair_time: float = 0.4
-    """After a route is lost, everything else waits this long, so that repairs have the CPU."""
+    """After a route is found or lost, everything else waits this long, so routes have the CPU."""
     ack_delay: float = 0.1
     """An acknowledgement waits this long for a datagram to ride on."""
     settle: float = 0.25
