@@ -148,6 +148,10 @@ class Link:
         self.liveness.suspect(now)
         self._reschedule(now)
 
+    def repeat_accept(self) -> None:
+        if self.accept and not self._highest:
+            self._shared.outgoing.append((self.accept, self.address))
+
     def send_short(self, kind: int) -> int:
         """Send a hello or a goodbye, and return its size."""
         data = wire.pack((wire.VERSION, kind, *self._header()))
@@ -208,8 +212,7 @@ class Link:
         self._shared.outgoing.append((data, self.address))
 
     def _send_probe(self, now: float) -> None:
-        if self.accept and not self._highest:
-            self._shared.outgoing.append((self.accept, self.address))
+        self.repeat_accept()
         data = wire.encode(wire.PROBE, *self._header_with_ack())
         self._shared.outgoing.append((data, self.address))
         self._shared.counters["probes_sent"] += 1

@@ -93,6 +93,7 @@ class Sensing:
             self._outside_session(fields, source, now)
         elif fields[2] != link.tag_in or not link.is_new(fields[3]):
             self._journal.counters["stale"] += 1
+            link.repeat_accept()  # the peer may still be probing our former self
         elif kind == wire.GOODBYE:
             self._end(link, "it said goodbye", now)
         else:
