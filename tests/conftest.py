@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -25,3 +26,8 @@ def pytest_collection_modifyitems(items):
         group = "docker" if item.path.parent.name == "docker" else item.nodeid.partition("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: item.path.parent.name != "docker")
+
+
+def pytest_collection_finish():
+    """Walking all that the tests import would stall in-process nodes past a neighbour's probes."""
+    gc.freeze()

@@ -22,6 +22,23 @@ def quick(monkeypatch):
     monkeypatch.setattr(collector, "GRACE", 0.01)
 
 
+@pytest.fixture(autouse=True)
+async def virtual_time():
+    """The loop's clock jumps to the next timer and otherwise stands, however busy the machine."""
+    loop = asyncio.get_running_loop()
+    now, select = 0.0, loop._selector.select
+
+    def jump(timeout):
+        nonlocal now
+        now += timeout or 0
+        return select(timeout and 0)  # with no timer, it waits for the reference's thread
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loop, "time", lambda: now)
+        patch.setattr(loop._selector, "select", jump)
+        yield
+
+
 class Fake:
     """An exact network. `script` runs before each pulse of node a, given the pulse's number."""
 

@@ -12,6 +12,7 @@ from copy import deepcopy
 
 import pytest
 
+from cluster.backends import host
 from cluster.commands.collect import _result, _tell, read_addresses
 from cluster.errors import InputError
 from cluster.gather import address as addressing
@@ -32,9 +33,11 @@ COSTS = {
 }
 
 
-def free_port(stack, kind):
-    holder = stack.enter_context(socket.socket(type=kind))
+def held_tcp_address(stack):
+    """Nobody else is given the port, and a server that names it can still bind it."""
+    holder = stack.enter_context(socket.socket())
     holder.bind(("127.0.0.1", 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     return f"127.0.0.1:{holder.getsockname()[1]}"
 
 
@@ -48,9 +51,9 @@ def line(tmp_path_factory):
     """Five nodes in a line, and each one's address: a socket, a URL, and three HOST:PORT."""
     directory = tmp_path_factory.mktemp("line")
     with ExitStack() as stack:
-        udp = {node: free_port(stack, socket.SOCK_DGRAM) for node in COSTS}
-        http = {node: free_port(stack, socket.SOCK_STREAM) for node in COSTS}
-    with ExitStack() as stack:
+        ports = zip(COSTS, host.claim_ports(len(COSTS), stack), strict=True)
+        udp = {node: f"127.0.0.1:{port}" for node, port in ports}
+        http = {node: held_tcp_address(stack) for node in COSTS}
         sockets = [directory / f"{number}.sock" for number in range(len(COSTS))]
         for path, (node, costs) in zip(sockets, COSTS.items(), strict=True):
             command = [sys.executable, "-m", "meshnode", "start", f"--id={node}", "--exit-on-eof"]

@@ -61,6 +61,7 @@ async def test_health_and_status_follow_the_node(served):
     await net.start("a")
     await net.start(ODD)
     await net.verify()
+    await until(lambda: net.node("m").settled)
     code, body = await get(address, "/health")
     assert (code, json.loads(body)) == (200, {"healthy": True, "neighbours": 2, "settled": True})
     status = json.loads((await get(address, "/status?x=1"))[1])

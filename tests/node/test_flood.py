@@ -51,6 +51,7 @@ def without_statistics(status):
     return {key: list(status[key]) if key == "neighbours" else status[key] for key in VALUES}
 
 
+@pytest.mark.alone
 async def test_a_flood_changes_nothing(keyed, folder):
     net, child, status = keyed
     udp, recorded = net.daemons["a"].driver.udp, []

@@ -143,6 +143,7 @@ def test_the_race_s_score():
     assert (score.broken, score.repaired_at, score.pair_seconds(20)) == (0, 13, 2 * 1 + 0.5 * 3)
 
 
+@pytest.mark.alone
 def test_a_small_race(daemons):
     options = ["--failures=1", "--idle=1", "--rest=0", "--only", "meshnode"]
     command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
