@@ -23,6 +23,7 @@ from cluster.backends import host
 from cluster.backends.child import Child
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
+from cluster.run import interruptible
 from cluster.topology import Topology, load_topology
 from meshnode.client import ask
 from meshnode.errors import NodeError
@@ -161,7 +162,8 @@ def main() -> None:
 
 if __name__ == "__main__":
     try:
-        main()
+        with interruptible("the namespaces are removed"):
+            main()
     except ClusterError as error:
         print(f"follow: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -18,6 +18,7 @@ from collections.abc import Callable
 
 from cluster.backends.wiring import Wiring, tool
 from cluster.errors import ClusterError
+from cluster.run import interruptible
 from cluster.topology import load_topology
 
 TARGET = 3.0
@@ -84,6 +85,7 @@ def main() -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main())
+        with interruptible("the namespaces are removed"):
+            sys.exit(main())
     except ClusterError as error:
         sys.exit(f"wiring: {error}")

@@ -24,13 +24,13 @@ def quick(monkeypatch):
 
 @pytest.fixture(autouse=True)
 async def virtual_time():
-    """The loop's clock jumps to the next timer and otherwise stands, however busy the machine."""
+    """The loop's clock jumps to the next timer and otherwise creeps, however busy the machine."""
     loop = asyncio.get_running_loop()
     now, select = 0.0, loop._selector.select
 
     def jump(timeout):
         nonlocal now
-        now += timeout or 0
+        now += timeout or 1e-6
         return select(timeout and 0)  # with no timer, it waits for the reference's thread
 
     with pytest.MonkeyPatch.context() as patch:

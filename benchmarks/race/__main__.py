@@ -20,6 +20,7 @@ from cluster.backends import host
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError, InputError
 from cluster.reference import reference
+from cluster.run import interruptible
 from cluster.topology import Topology, load_topology
 
 USUAL = [name for name in CONTENDERS if name != "meshnode-uniform"]
@@ -70,14 +71,18 @@ def main() -> int:
     parser.add_argument("topology")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=USUAL)
     parser.add_argument("--failures", type=int, default=5)
+    parser.add_argument("--starts", type=int, default=5, help="cold starts; the median counts")
     parser.add_argument("--idle", type=float, default=20, help="seconds of idle measurement")
     parser.add_argument("--rest", type=float, default=10, help="seconds before each measurement")
     parser.add_argument("--cut-off", type=float, default=60, help="seconds that a repair may take")
     parser.add_argument("--logs", type=Path, help="copy the daemons' logs here")
     options = parser.parse_args()
+    if options.starts < 1:
+        parser.error("--starts needs at least 1")
 
     topology = load_topology(options.topology)
-    plan = Plan(victims(topology, options.failures), options.idle, options.rest, options.cut_off)
+    chosen = victims(topology, options.failures)
+    plan = Plan(chosen, options.idle, options.rest, options.cut_off, options.starts)
     wiring = Wiring(topology, secrets.token_hex(4))
     wiring.check_host()
     for program, package in (("babeld", "babeld"), ("bird", "bird2")):
@@ -110,9 +115,8 @@ def main() -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main())
+        with interruptible("the namespaces are removed"):
+            sys.exit(main())
     except ClusterError as error:
         print(f"race: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
-    except KeyboardInterrupt:
-        sys.exit(130)

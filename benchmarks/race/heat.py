@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import psutil
 
@@ -36,11 +36,13 @@ class Plan:
     idle: float
     rest: float
     cut_off: float
+    starts: int
 
 
 @dataclass
 class Result:
     cold_start: float = 0.0
+    """The median."""
     idle_bytes: float = 0.0
     idle_cpu: float = 0.0
     resident: float = 0.0
@@ -62,8 +64,10 @@ class Heat:
             stack.callback(self._stop)
             self.watch = RouteWatch(self.wiring)
             stack.callback(self.watch.close)
-            result.cold_start = self._start()
-            self.say(f"cold start {result.cold_start:.1f} s")
+            starts = [self._start() for _ in range(plan.starts)]
+            result.cold_start = median(starts)
+            self.say(f"cold start {', '.join(f'{seconds:.1f}' for seconds in starts)} s")
+            self._await_tuning()
             self._rest(plan.rest)
             self._idle(plan.idle, result)
             self.say(f"idle {result.idle_bytes:.0f} B/s and {result.idle_cpu:.3f}% CPU per node")
@@ -84,6 +88,8 @@ class Heat:
 
     def _await_tuning(self) -> None:
         """Wait until every meshnode has given its babeld about the rate that it has itself."""
+        if self.name != "babeld-tuned":
+            return
 
         def tuned(node: str) -> bool:
             with suppress(NodeError):
@@ -107,6 +113,11 @@ class Heat:
         return Score(live, self.watch.next_hops, time.monotonic())
 
     def _start(self) -> float:
+        """Start all daemons afresh, and return the seconds until every pair is delivered."""
+        if self._pids():
+            self._stop()
+            self.watch.listen(0.5)
+            self._score([])
         commands = {n: CONTENDERS[self.name](self.wiring, n, self._stem(n)) for n in self.nodes}
 
         def launch(node: str) -> None:
@@ -119,21 +130,16 @@ class Heat:
         score = Score(self.nodes, self.watch.next_hops, began)
         self.wiring.in_each(self.nodes, launch)
         self._must_deliver(score, "start")
-        if self.name == "babeld-tuned":
-            self._await_tuning()
         return score.repaired_at - began
 
     def _follow(self, score: Score, until: float) -> bool:
         """Score until all pairs have been delivered for a second, or until then."""
         while time.monotonic() < until:
             self.watch.listen(min(0.25, until - time.monotonic()))
+            self._check_alive()
             score.take(self.watch.changes)
             self.watch.changes.clear()
-            if (
-                not score.broken
-                and self.watch.caught_up
-                and time.monotonic() > score.repaired_at + 1
-            ):
+            if not score.broken and self.watch.known_until > score.repaired_at + 1:
                 return True
         self.watch.catch_up()
         score.take(self.watch.changes)
@@ -141,13 +147,13 @@ class Heat:
         return not score.broken
 
     def _must_deliver(self, score: Score, what: str) -> None:
-        until = time.monotonic() + PATIENCE
-        while not self._follow(score, min(until, time.monotonic() + 5)):
-            for node, children in self.children.items():
-                if reason := next(filter(None, map(Child.died, children)), None):
-                    raise ClusterError(f"{self.name} died at node {node}: {reason}")
-            if time.monotonic() >= until:
-                raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
+        if not self._follow(score, time.monotonic() + PATIENCE):
+            raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
+
+    def _check_alive(self) -> None:
+        for node, children in self.children.items():
+            if reason := next(filter(None, map(Child.died, children)), None):
+                raise ClusterError(f"{self.name} died at node {node}: {reason}")
 
     def _rest(self, seconds: float) -> None:
         """Wait at least that long, and until processors and routes are quiet."""
@@ -214,9 +220,6 @@ class Heat:
             if self.name not in PEERS:
                 self._must_deliver(score, f"take node {victim} back")
             elif not self._follow(score, time.monotonic() + TAKE_BACK):
-                self._stop()
-                self.watch.listen(0.5)
-                self._score([])
                 self._start()
             self._rest(plan.rest)
 

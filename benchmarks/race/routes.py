@@ -14,8 +14,8 @@ from meshnode.values import MAIN_TABLE
 IPV6_ROUTE_EVENTS = 0x400
 SO_RCVBUFFORCE = 33
 
-LULL = 0.3
-BACKLOG = 4.0
+LULL = 0.5
+BACKLOG = 12.0
 """Notifications are timed at once, but decoded only in a lull or when they are this old, so that
 the scorer takes little processor time from the daemon that it is timing."""
 
@@ -51,8 +51,9 @@ class RouteWatch:
         wiring.in_each(wiring.topology.nodes, enter)
 
     @property
-    def caught_up(self) -> bool:
-        return not self._raw
+    def known_until(self) -> float:
+        """Every notification from before this time has been decoded."""
+        return self._raw[0][0] if self._raw else time.monotonic()
 
     def listen(self, seconds: float) -> None:
         end = time.monotonic() + seconds

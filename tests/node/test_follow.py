@@ -7,7 +7,9 @@ import socket
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
+import psutil
 import pytest
 
 from benchmarks.follow import Beside
@@ -145,7 +147,22 @@ def test_the_race_s_score():
 
 @pytest.mark.alone
 def test_a_small_race(daemons):
-    options = ["--failures=1", "--idle=1", "--rest=0", "--only", "meshnode"]
+    options = ["--failures=1", "--starts=2", "--idle=1", "--rest=0", "--only", "meshnode"]
     command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
     assert "2 pairs" in (printed := subprocess.check_output(command, text=True))
     assert "repaired in" in printed
+
+
+def test_a_race_that_is_told_to_end_leaves_nothing(daemons):
+    options = ["--starts=1", "--rest=100", "--only", "babeld"]
+    command = [sys.executable, "-m", "benchmarks.race", "ring:3", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as race:
+        assert any("cold start" in line for line in race.stdout)
+        children = psutil.Process(race.pid).children()
+        identify = ["ip", "netns", "identify", str(children[0].pid)]
+        namespace = Path("/run/netns", subprocess.check_output(identify, text=True).strip())
+        assert namespace.is_file()
+        race.terminate()
+    assert race.returncode == 128 + signal.SIGTERM
+    assert not namespace.exists()
+    assert [child.is_running() for child in children] == [False] * 3
