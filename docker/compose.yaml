@@ -37,7 +37,6 @@ services:
   collector:
     <<: *container
     network_mode: none
-    pull_policy: build
     build:
       context: ".."
       dockerfile: docker/Dockerfile

@@ -52,7 +52,6 @@ services:
     network_mode: none"""
 
 BUILD = """\
-    pull_policy: build
     build:
       context: {context}
       dockerfile: docker/Dockerfile

@@ -82,12 +82,13 @@ def test_exit_status_is_the_verdict_and_ids_stay_text(compose, tmp_path):
     write_netjson(source, [(*ids, 1)])
     meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--auth")
     result = compose("up", "--exit-code-from", "collector")
-    assert all(node in result.stdout for node in ids)
-    assert result.stdout.count("authenticating with 1 key(s)") == 2
+    output = result.stdout + result.stderr  # only Compose 2 keeps a container's streams apart
+    assert all(node in output for node in ids)
+    assert output.count("authenticating with 1 key(s)") == 2
 
     # One node is given another cost than the collector expects.
     meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--timeout", "6")
     file.write_text(file.read_text().replace("/29,cost=1", "/29,cost=3", 1))
     result = compose("up", "--exit-code-from", "collector", check=False)
     assert result.returncode == 1
-    assert "expected" in result.stdout.lower(), result.stdout + result.stderr
+    assert "expected" in (result.stdout + result.stderr).lower()
