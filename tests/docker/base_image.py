@@ -1,11 +1,12 @@
-"""A base image made with debootstrap, so that the tests need no registry. It is kept for reuse."""
+"""A base image made with debootstrap, so that the tests need no registry. It is kept for reuse.
+
+Imports only the standard library, so that `.ci/run` can build it while pip installs the rest.
+"""
 
 import os
 import shutil
 import subprocess
 import tempfile
-
-from tests.conftest import require
 
 BASE = "meshnode-test-base:bookworm"
 SUITE = "bookworm"
@@ -20,24 +21,31 @@ def call(*command, check=True, **options):
 
 
 def ensure_base():
+    """Build BASE unless it exists. Return what this machine lacks for that, if anything."""
+    if not shutil.which("docker") or call("docker", "info", check=False).returncode:
+        return "needs a Docker daemon that this user may use"
     if call("docker", "image", "inspect", BASE, check=False).returncode == 0:
-        return BASE
-    able = os.geteuid() == 0 and shutil.which("debootstrap")
-    require(able, f"needs the image {BASE}, or root and debootstrap to build it")
+        return None
+    if os.geteuid() or not shutil.which("debootstrap"):
+        return f"needs the image {BASE}, or root and debootstrap to build it"
+    if not (mirrors := debian_mirrors()):
+        return f"needs Debian {SUITE} in apt's sources"
     with tempfile.TemporaryDirectory() as directory:
         root, archive = f"{directory}/root", f"{directory}/root.tar"
         packages = "--include=python3-pip,iproute2,iputils-ping"
-        call("debootstrap", "--variant=minbase", packages, SUITE, root, debian_mirror())
+        call("debootstrap", "--variant=minbase", packages, SUITE, root, mirrors[0])
         excluded = [f"--exclude=./{path}" for path in LEFT_OUT]
         attributes = ["--xattrs", "--xattrs-include=security.capability"]
         call("tar", "-C", root, *attributes, *excluded, "-cf", archive, ".")
         call("docker", "import", archive, BASE)
-    return BASE
+    return None
 
 
-def debian_mirror():
+def debian_mirrors():
     """Return where this machine's apt gets the suite, whether or not it has fetched the lists."""
     query = ["indextargets", "--no-release-info", "--format", "$(REPO_URI)"]
-    mirrors = call("apt-get", *query, f"Release: {SUITE}", "Component: main").stdout.split()
-    require(mirrors, f"needs Debian {SUITE} in apt's sources")
-    return mirrors[0]
+    return call("apt-get", *query, f"Release: {SUITE}", "Component: main").stdout.split()
+
+
+if __name__ == "__main__":
+    raise SystemExit(ensure_base())

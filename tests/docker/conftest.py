@@ -10,7 +10,7 @@ import pytest
 
 from cluster.backends.docker_image import ensure_image, requirements
 from tests.conftest import require
-from tests.docker.base_image import PYTHON, call, ensure_base
+from tests.docker.base_image import BASE, PYTHON, call, ensure_base
 
 ROOT = Path(__file__).resolve().parents[2]
 KEPT = "meshnode-test:latest"
@@ -35,9 +35,9 @@ def inventory(marker):
 
 @pytest.fixture(scope="session")
 def base():
-    running = shutil.which("docker") and call("docker", "info", check=False).returncode == 0
-    require(running, "needs a Docker daemon that this user may use")
-    return ensure_base()
+    lacking = ensure_base()
+    require(not lacking, lacking)
+    return BASE
 
 
 @pytest.fixture(scope="session")
