@@ -91,4 +91,4 @@ def test_exit_status_is_the_verdict_and_ids_stay_text(compose, tmp_path):
     file.write_text(file.read_text().replace("/29,cost=1", "/29,cost=3", 1))
     result = compose("up", "--exit-code-from", "collector", check=False)
     assert result.returncode == 1
-    assert "expected" in (result.stdout + result.stderr).lower()
+    assert ", expected " in result.stdout + result.stderr
