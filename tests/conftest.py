@@ -1,5 +1,6 @@
 import gc
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,14 @@ def require(present, reason):
     """Skip a test that lacks what it needs, except under .ci/run, where everything must run."""
     if not present:
         (pytest.fail if os.environ.get("MESHNODE_TEST_ALL") else pytest.skip)(reason)
+
+
+def held_tcp_port(stack):
+    """Nobody else is given this loopback port, and a server that names it can still bind it."""
+    holder = stack.enter_context(socket.socket())
+    holder.bind(("127.0.0.1", 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return holder.getsockname()[1]
 
 
 @pytest.fixture(scope="session")

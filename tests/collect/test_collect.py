@@ -22,6 +22,7 @@ from cluster.gather.address import NoAnswer, parse_address
 from cluster.gather.survey import gather, judge
 from cluster.report.output import Options, emit
 from meshnode.cost import UNIT
+from tests.conftest import held_tcp_port
 
 ODD = "[red]é</b>"
 COSTS = {
@@ -31,14 +32,6 @@ COSTS = {
     "d": {ODD: 1, "e": 1},
     "e": {"d": 4},
 }
-
-
-def held_tcp_address(stack):
-    """Nobody else is given the port, and a server that names it can still bind it."""
-    holder = stack.enter_context(socket.socket())
-    holder.bind(("127.0.0.1", 0))
-    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    return f"127.0.0.1:{holder.getsockname()[1]}"
 
 
 def collect(*arguments, **options):
@@ -53,7 +46,7 @@ def line(tmp_path_factory):
     with ExitStack() as stack:
         ports = zip(COSTS, host.claim_ports(len(COSTS), stack), strict=True)
         udp = {node: f"127.0.0.1:{port}" for node, port in ports}
-        http = {node: held_tcp_address(stack) for node in COSTS}
+        http = {node: f"127.0.0.1:{held_tcp_port(stack)}" for node in COSTS}
         sockets = [directory / f"{number}.sock" for number in range(len(COSTS))]
         for path, (node, costs) in zip(sockets, COSTS.items(), strict=True):
             command = [sys.executable, "-m", "meshnode", "start", f"--id={node}", "--exit-on-eof"]

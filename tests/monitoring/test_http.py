@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import json
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -17,7 +16,7 @@ from meshnode.cost import UNIT
 from meshnode.errors import NodeError
 from meshnode.runtime import http, metrics
 from meshnode.values import HostPort
-from tests.conftest import require
+from tests.conftest import held_tcp_port, require
 from tests.node.conftest import until
 
 ODD = 'b"} 1 \\n 東'
@@ -28,11 +27,6 @@ def line(*ids):
     for a, b in pairwise(ids):
         costs[a][b] = costs[b][a] = 2 * UNIT
     return Topology(costs=costs)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 async def send(address, request):
@@ -50,8 +44,10 @@ async def get(address, path, host="localhost", method="GET"):
 @pytest.fixture
 async def served(mesh):
     """Return a line of three, of which only the middle runs, and its HTTP address."""
-    net, address = await mesh(line("a", "m", ODD), start=False), HostPort("127.0.0.1", free_port())
-    await net.start("m", http=address)
+    net = await mesh(line("a", "m", ODD), start=False)
+    with contextlib.ExitStack() as stack:
+        address = HostPort("127.0.0.1", held_tcp_port(stack))
+        await net.start("m", http=address)
     return net, address
 
 
