@@ -21,7 +21,8 @@ import psutil
 from cluster.backends import Settings
 from cluster.backends.process import ProcessBackend
 from cluster.errors import ClusterError
-from cluster.run import default_timeout, run_interruptibly
+from cluster.lab.run import default_timeout
+from cluster.signals import run_interruptibly
 from cluster.topology import Topology, load_topology
 
 MAX_RESIDENT_MB = 32

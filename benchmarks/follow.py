@@ -23,7 +23,7 @@ from cluster.backends import host
 from cluster.backends.child import Child
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
-from cluster.run import interruptible
+from cluster.signals import interruptible
 from cluster.topology import Topology, load_topology
 from meshnode.client import ask
 from meshnode.errors import NodeError

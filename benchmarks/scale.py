@@ -20,7 +20,7 @@ from pathlib import Path
 
 from cluster.backends.sim import peak_memory, rare_collections
 from cluster.errors import ClusterError
-from cluster.sim import Air, Simulation
+from cluster.sim import Medium, Simulation
 from cluster.sim.verify import verify
 from cluster.topology import load_topology
 from meshnode.protocol.settings import Mode, Settings
@@ -88,7 +88,7 @@ def measure(case: Case, data: Path | None, seed: int) -> Result:
     source = case.source if case.generated or data is None else str(data / case.source)
     topology = load_topology(source, seed=seed)
     with rare_collections():
-        air = Air(loss=case.loss)
+        air = Medium(loss=case.loss)
         simulation = TimedSimulation(topology, lambda node: Settings(node, case.mode), air, seed)
         began = time.process_time()
         simulation.run(case.soak)

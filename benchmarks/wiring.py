@@ -18,7 +18,7 @@ from collections.abc import Callable
 
 from cluster.backends.wiring import Wiring, tool
 from cluster.errors import ClusterError
-from cluster.run import interruptible
+from cluster.signals import interruptible
 from cluster.topology import load_topology
 
 TARGET = 3.0

@@ -12,14 +12,14 @@ from cluster.commands import (
     change,
     collect,
     export,
+    inspection,
     lab,
-    look,
     run,
     scenario,
     watch,
 )
-from cluster.commands.terminal import say
 from cluster.errors import ClusterError
+from cluster.report.terminal import say
 from meshnode import __version__
 
 app = typer.Typer(
@@ -32,8 +32,8 @@ app = typer.Typer(
 app.command()(analyze.analyze)
 app.command()(run.run)
 app.command()(lab.up)
-app.command()(look.ls)
-app.command()(look.status)
+app.command()(inspection.ls)
+app.command()(inspection.status)
 app.command()(watch.watch)
 app.command()(lab.verify)
 app.command()(change.fail)
@@ -41,9 +41,9 @@ app.command()(change.restore)
 app.command()(change.cost)
 app.command()(change.loss)
 app.command()(scenario.play)
-app.command()(look.ping)
-app.command()(look.logs)
-app.command("exec", context_settings={"allow_interspersed_args": False})(look.execute)
+app.command()(inspection.ping)
+app.command()(inspection.logs)
+app.command("exec", context_settings={"allow_interspersed_args": False})(inspection.execute)
 app.command()(lab.down)
 app.command()(collect.collect)
 app.command()(campaign.campaign)

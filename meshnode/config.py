@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from meshnode import values
 from meshnode.errors import ConfigError
 from meshnode.names import check_id
-from meshnode.protocol.dance import SCORES
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
+from meshnode.protocol.metrics.dance import SCORES
 from meshnode.protocol.settings import Mode, Settings, Timing
 from meshnode.protocol.timers import TIMERS
 from meshnode.textfile import read_text

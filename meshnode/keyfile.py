@@ -5,7 +5,7 @@ import re
 import stat
 
 from meshnode.errors import ConfigError, NodeError
-from meshnode.protocol.auth import KEY_BYTES, MAX_KEYS, Keys
+from meshnode.protocol.session.auth import KEY_BYTES, MAX_KEYS, Keys
 from meshnode.textfile import read_text
 
 HEADER = "# meshnode keys, format 1. The first key signs; every key is accepted.\n"

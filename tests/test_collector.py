@@ -5,10 +5,10 @@ from collections import Counter
 
 import pytest
 
-from cluster import collector
-from cluster.checks import check
-from cluster.collector import collect
 from cluster.reference import FIELDS, reference
+from cluster.verify import collector
+from cluster.verify.checks import check
+from cluster.verify.collector import collect
 from tests.reference.helpers import exact_status, network
 
 TOPOLOGY = network("a b, b c, c d, d a, d e 2 3, x y")

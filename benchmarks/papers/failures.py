@@ -8,7 +8,7 @@ from random import Random
 
 from benchmarks.race.score import Score
 from cluster.errors import ClusterError
-from cluster.lab.faults import FailNode
+from cluster.model.faults import FailNode
 from cluster.sim import Simulation
 from cluster.sim.network import Host
 from cluster.topology import Topology

@@ -11,13 +11,13 @@ from random import Random
 
 import networkx as nx
 
-from cluster.checks import TOLERANCE
-from cluster.collector import betweenness_error
 from cluster.errors import ClusterError
 from cluster.reference import reference
 from cluster.topology import Topology
+from cluster.verify.checks import TOLERANCE
+from cluster.verify.collector import betweenness_error
 from meshnode.protocol import Address, Node, Settings, Timing
-from meshnode.protocol.sync import ROUTES
+from meshnode.protocol.session.sync import ROUTES
 
 ROUND = 2**-7
 """In seconds. Its multiples are exact floats, so a timer of one round is never a hair late."""

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.papers.networks import graph_of
-from cluster.lab.faults import FailLink, FailNode
+from cluster.model.faults import FailLink, FailNode
 from cluster.sim import Simulation
 from cluster.topology import Topology
 from meshnode.protocol import Settings
-from meshnode.protocol.dance import SCORES
+from meshnode.protocol.metrics.dance import SCORES
 
 FRAGMENTED = 0.2
 

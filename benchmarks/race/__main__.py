@@ -20,7 +20,7 @@ from cluster.backends import host
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError, InputError
 from cluster.reference import reference
-from cluster.run import interruptible
+from cluster.signals import interruptible
 from cluster.topology import Topology, load_topology
 
 USUAL = [name for name in CONTENDERS if name != "meshnode-uniform"]

@@ -7,8 +7,8 @@ from collections import deque
 from typing import NamedTuple
 
 from cluster.backends.wiring import Wiring
-from meshnode.runtime import kernel
-from meshnode.runtime.netlink import Netlink, messages
+from meshnode.runtime.kernel import routes as kernel
+from meshnode.runtime.kernel.netlink import Netlink, messages
 from meshnode.values import MAIN_TABLE
 
 IPV6_ROUTE_EVENTS = 0x400

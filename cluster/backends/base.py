@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar
 
-from cluster.backends.addresses import AddressPlan
 from cluster.backends.network import Network
-from cluster.collector import Progress, Verdict, collect
 from cluster.errors import ClusterError
-from cluster.lab.faults import (
+from cluster.model.addresses import AddressPlan
+from cluster.model.faults import (
     Change,
     FailLink,
     FailNode,
@@ -22,10 +21,11 @@ from cluster.lab.faults import (
     SetLoss,
     link_key,
 )
-from cluster.lab.record import Record
-from cluster.lab.settings import Settings
+from cluster.model.record import Record
+from cluster.model.settings import Settings
 from cluster.reference import BlockCache
 from cluster.topology import Topology
+from cluster.verify.collector import Progress, Verdict, collect
 from meshnode.cost import UNIT
 
 __all__ = ["Backend", "Settings"]

@@ -19,14 +19,14 @@ from typing import Any, TypeVar
 from cluster.backends import host
 from cluster.backends.base import Backend, Settings
 from cluster.backends.control import ControlClient
-from cluster.backends.docker_engine import attempt, check_engine, check_native, docker
-from cluster.backends.docker_image import USER, ensure_image
 from cluster.backends.network import log_name, make_key, make_log_directory
 from cluster.backends.wiring import NEIGHBOURS_PER_LINK, need_limit
+from cluster.containers import node as containers
+from cluster.containers.engine import attempt, check_engine, check_native, docker
+from cluster.containers.image import USER, ensure_image
 from cluster.errors import ClusterError
-from cluster.export import containers
-from cluster.lab.faults import LinkFault
-from cluster.lab.record import Record
+from cluster.model.faults import LinkFault
+from cluster.model.record import Record
 from cluster.topology import Topology
 
 T = TypeVar("T")

@@ -15,13 +15,13 @@ from typing import Any
 import psutil
 
 import meshnode
-from cluster.backends import host, strays
+from cluster.backends import host, orphans
 from cluster.backends.base import Backend, Settings
 from cluster.backends.child import Child, last_words
 from cluster.backends.control import ControlClient
 from cluster.backends.network import log_name, make_key, make_log_directory
 from cluster.errors import ClusterError
-from cluster.lab.record import Record
+from cluster.model.record import Record
 from cluster.topology import Topology
 
 FILES_PER_NODE = 3
@@ -127,7 +127,7 @@ class LocalBackend(Backend):
             child.kill()
         while self.children:
             self.children.popitem()[1].reap()
-        strays.end(strays.find_nodes(self._directory).values())
+        orphans.end(orphans.find_nodes(self._directory).values())
         self.close()
         self.unwire()
         if self._directory.exists():
@@ -149,29 +149,29 @@ class LocalBackend(Backend):
         if not self.record.ready:
             return None
         if time.monotonic() >= self._next_census:
-            self._running = strays.find_nodes(self._directory)
+            self._running = orphans.find_nodes(self._directory)
             self._next_census = time.monotonic() + CENSUS_SECONDS
         return None if node in self._running else last_words("not running", self._log(node))
 
     def _process(self, node: str) -> psutil.Process | None:
         self._next_census = 0.0
-        return strays.find_nodes(self._directory).get(node)
+        return orphans.find_nodes(self._directory).get(node)
 
     async def kill(self, node: str) -> None:
         if child := self.children.pop(node, None):
             child.kill()
             child.reap()
         if process := self._process(node):
-            strays.end([process])
+            orphans.end([process])
         self.controls[node].close()
 
     async def freeze(self, node: str) -> None:
         if process := self._process(node):
-            strays.send(process, signal.SIGSTOP)
+            orphans.send(process, signal.SIGSTOP)
 
     async def revive(self, node: str) -> None:
         if process := self._process(node):
-            strays.send(process, signal.SIGCONT)
+            orphans.send(process, signal.SIGCONT)
         elif self._directory.exists():
             self._launch(node)
         else:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from cluster.backends.local import LocalBackend
 from cluster.backends.wiring import Wiring, need_root, tool
-from cluster.lab.faults import LinkFault
+from cluster.model.faults import LinkFault
 from meshnode.cost import format_cost
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from cluster.collector import Progress, Verdict
 from cluster.errors import ClusterError, InputError
-from cluster.lab.faults import Change
-from cluster.lab.record import Record
-from cluster.lab.settings import Settings
+from cluster.model.faults import Change
+from cluster.model.record import Record
+from cluster.model.settings import Settings
 from cluster.topology import Topology
+from cluster.verify.collector import Progress, Verdict
 from meshnode.errors import NodeError
 from meshnode.keyfile import write_new_key
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 from cluster.backends import host
 from cluster.backends.local import LocalBackend
-from cluster.lab import store
-from cluster.lab.faults import LinkFault
+from cluster.model import store
+from cluster.model.faults import LinkFault
 from meshnode.cost import format_cost
 
 

@@ -11,21 +11,21 @@ from dataclasses import replace
 from random import Random
 
 from cluster.backends.network import Network, log_name, make_log_directory
-from cluster.collector import Progress, Verdict
 from cluster.errors import ClusterError, InputError
-from cluster.lab.faults import Change, check_loss
-from cluster.lab.settings import Settings
-from cluster.sim import Air, Simulation
+from cluster.model.faults import Change, check_loss
+from cluster.model.settings import Settings
+from cluster.sim import Medium, Simulation
 from cluster.sim.invariants import LoopWatch, Violation
 from cluster.sim.network import Host
 from cluster.sim.verify import verify
 from cluster.topology import Topology
+from cluster.verify.collector import Progress, Verdict
 from meshnode.__main__ import start_flags
 from meshnode.config import Config, read_settings
 from meshnode.errors import ConfigError
 from meshnode.keyfile import read_keys
-from meshnode.protocol.auth import KEY_BYTES, Keys
 from meshnode.protocol.journal import Event
+from meshnode.protocol.session.auth import KEY_BYTES, Keys
 
 NOT_SIMULATED = (
     *("id", "listen", "peer", "interface", "control", "exit_on_eof"),
@@ -41,7 +41,7 @@ class SimBackend(Network):
     unit = "simulated s"
 
     def __init__(
-        self, topology: Topology, settings: Settings, air: Air | None = None, seed: int = 0
+        self, topology: Topology, settings: Settings, air: Medium | None = None, seed: int = 0
     ) -> None:
         """The loss is that of `settings`, not of `air`."""
         super().__init__(topology, settings)
@@ -55,7 +55,7 @@ class SimBackend(Network):
         self.simulation = Simulation(
             topology,
             lambda node: config._replace(id=node).settings(),
-            replace(air or Air(), loss=check_loss(config.loss)),
+            replace(air or Medium(), loss=check_loss(config.loss)),
             seed,
             keys=keys,
         )

@@ -11,13 +11,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from socket import AF_INET, AF_INET6
 
-from cluster.backends import strays
-from cluster.backends.addresses import AddressPlan
+from cluster.backends import orphans
 from cluster.errors import ClusterError
-from cluster.lab.faults import LinkFault
+from cluster.model.addresses import AddressPlan
+from cluster.model.faults import LinkFault
 from cluster.topology import Topology
-from meshnode.runtime.interfaces import IFA_LOCAL, IFADDR, IFF_UP, IFINFO, IFLA_IFNAME
-from meshnode.runtime.netlink import CREATE, Netlink, attribute
+from meshnode.runtime.kernel.interfaces import IFA_LOCAL, IFADDR, IFF_UP, IFINFO, IFLA_IFNAME
+from meshnode.runtime.kernel.netlink import CREATE, Netlink, attribute
 
 NAMESPACES = Path("/run/netns")
 CLONE_NEWNET = 0x40000000
@@ -109,7 +109,7 @@ class Wiring:
         """Remove the namespaces that exist, and kill what runs in them and would keep them."""
         paths = [NAMESPACES / self.namespace(node) for node in self.topology.nodes]
         if paths := [path for path in paths if path.exists()]:
-            strays.end(strays.find_in_namespaces(paths))
+            orphans.end(orphans.find_in_namespaces(paths))
             _ip(f"netns delete {path.name}" for path in paths)
 
     def set_link(self, a: str, b: str, fault: LinkFault | None) -> None:

@@ -8,7 +8,7 @@ import typer
 from cluster import analysis
 from cluster.commands import options, output
 from cluster.report.result import analysis_result
-from cluster.run import interruptible
+from cluster.signals import interruptible
 
 
 class Method(StrEnum):

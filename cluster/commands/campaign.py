@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from cluster.commands.terminal import LINE_SECONDS, counted, say
 from cluster.errors import InputError
-from cluster.run import ENDING_SIGNALS, interruptible
+from cluster.report.terminal import LINE_SECONDS, counted, say
+from cluster.signals import ENDING_SIGNALS, interruptible
 from cluster.sim.campaign import run_seed
 
 SEEDS = 100

@@ -7,10 +7,10 @@ import typer
 
 from cluster.commands import options
 from cluster.commands.lab import check, open_lab, perform
-from cluster.commands.terminal import say
 from cluster.errors import InputError
-from cluster.lab import store
-from cluster.lab.faults import (
+from cluster.lab.lab import Lab
+from cluster.model import store
+from cluster.model.faults import (
     Change,
     RestoreNode,
     SetCost,
@@ -18,7 +18,7 @@ from cluster.lab.faults import (
     describe,
     failure,
 )
-from cluster.lab.lab import Lab
+from cluster.report.terminal import say
 from meshnode.cost import parse_cost
 
 A = Annotated[str, typer.Argument(metavar="A", help="A node.")]

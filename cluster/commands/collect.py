@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from cluster.collector import Verdict
 from cluster.commands import options, output
-from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.errors import InputError
-from cluster.gather.address import FORMS, Address, parse_address
-from cluster.gather.survey import Survey, gather
 from cluster.report.result import Result, run_result
 from cluster.report.table import print_failure
-from cluster.run import run_interruptibly
+from cluster.report.terminal import ProgressDisplay, counted, say
+from cluster.signals import run_interruptibly
+from cluster.verify.address import FORMS, Address, parse_address
+from cluster.verify.collector import Verdict
+from cluster.verify.survey import Survey, gather
 
 MAX_ADDRESSES = 16_384
 MAX_FILE_BYTES = 4 * 2**20

@@ -9,16 +9,16 @@ from typing import Annotated
 import typer
 
 from cluster.backends import Settings
-from cluster.backends.docker_engine import check_engine
-from cluster.backends.docker_image import build_image
 from cluster.commands import options
-from cluster.commands.terminal import say
+from cluster.containers.engine import check_engine
+from cluster.containers.image import build_image
+from cluster.containers.node import ExportOptions
 from cluster.errors import InputError
 from cluster.export.compose import write_compose
 from cluster.export.containerlab import write_containerlab
-from cluster.export.containers import ExportOptions
 from cluster.export.swarm import write_swarm
-from cluster.run import default_timeout
+from cluster.lab.run import default_timeout
+from cluster.report.terminal import say
 from cluster.topology import Topology
 
 FORMATS: dict[str, Callable[[Topology, Settings, ExportOptions], str]] = {

@@ -12,15 +12,16 @@ from rich.console import Console
 
 from cluster.backends import Settings
 from cluster.commands import options, output
-from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.errors import ClusterError
-from cluster.lab import store
 from cluster.lab.lab import Lab
-from cluster.lab.record import Record
+from cluster.lab.run import LAST_LOOK_SECONDS, default_timeout
+from cluster.model import store
+from cluster.model.record import Record
 from cluster.report.output import Options
 from cluster.report.result import run_result
 from cluster.report.table import print_failure
-from cluster.run import LAST_LOOK_SECONDS, default_timeout, run_interruptibly
+from cluster.report.terminal import ProgressDisplay, counted, say
+from cluster.signals import run_interruptibly
 
 T = TypeVar("T")
 

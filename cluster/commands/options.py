@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from cluster.backends import BACKENDS
-from cluster.commands.terminal import counted, say
 from cluster.errors import InputError
-from cluster.lab.faults import check_loss
-from cluster.sim import Air
+from cluster.model.faults import check_loss
+from cluster.report.terminal import counted, say
+from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
 from meshnode.config import PARSERS
 
@@ -137,10 +137,11 @@ Scenario = Annotated[
     str | None, typer.Option(metavar="FILE", help="Once verified, play these faults.")
 ]
 Delay = Annotated[
-    float | None, _in_the_air("SECONDS", 10, f"time on a link. [default: {Air.delay}]")
+    float | None, _in_the_air("SECONDS", 10, f"time on a link. [default: {Medium.delay}]")
 ]
 Jitter = Annotated[
-    float | None, _in_the_air("SECONDS", 10, f"most extra time on a link. [default: {Air.jitter}]")
+    float | None,
+    _in_the_air("SECONDS", 10, f"most extra time on a link. [default: {Medium.jitter}]"),
 ]
 Duplicate = Annotated[float | None, _in_the_air("FRACTION", 1, "share that arrives twice.")]
 Reorder = Annotated[float | None, _in_the_air("FRACTION", 1, "share that falls behind.")]
@@ -153,12 +154,12 @@ LabName = Annotated[
 LabArgument = Annotated[str | None, typer.Argument(metavar="[LAB]", help="The same as --lab.")]
 
 
-def read_air(backend: str, **options: float | None) -> Air:
+def read_air(backend: str, **options: float | None) -> Medium:
     """Return the simulated links' properties, which no other backend has."""
     given = {name: value for name, value in options.items() if value is not None}
     if given and backend != SIM:
         raise InputError(f"--{next(iter(given))} needs --backend {SIM}")
-    return Air(**given)
+    return Medium(**given)
 
 
 def check_image(backend: str, image: str | None) -> None:

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from cluster.commands.terminal import say
 from cluster.errors import InputError
 from cluster.report.destination import check_paths
 from cluster.report.metrics import METRICS
 from cluster.report.output import Format, Options, Result, emit
+from cluster.report.terminal import say
 
 _SUFFIXES = {f".{kind}": kind for kind in Format} | {".xml": Format.graphml}
 _CENTRAL_ONLY = ("eigenvector", "betweenness_endpoints", "betweenness_relative")

@@ -12,15 +12,16 @@ from cluster.backends import BACKENDS, Settings
 from cluster.backends.base import sample_interval
 from cluster.backends.network import Network
 from cluster.backends.sim import SimBackend, peak_memory
-from cluster.collector import Progress
 from cluster.commands import options, output
-from cluster.commands.terminal import ProgressDisplay, counted, say
 from cluster.lab.player import Player
-from cluster.lab.record import Record
+from cluster.lab.run import Outcome, default_timeout, run_network
 from cluster.lab.scenario import read_scenario
+from cluster.model.record import Record
 from cluster.report.result import run_result
 from cluster.report.table import print_failure
-from cluster.run import Outcome, default_timeout, run_interruptibly, run_network, run_simulated
+from cluster.report.terminal import ProgressDisplay, counted, say
+from cluster.signals import run_interruptibly, run_simulated
+from cluster.verify.collector import Progress
 
 
 def run(

@@ -8,13 +8,13 @@ from rich.console import Console
 
 from cluster.commands import options
 from cluster.commands.lab import open_lab, perform
-from cluster.commands.terminal import ProgressDisplay, say
-from cluster.lab import store
 from cluster.lab.player import Player
+from cluster.lab.run import default_timeout
 from cluster.lab.scenario import read_scenario
+from cluster.model import store
 from cluster.report.document import run_document
 from cluster.report.table import print_failure
-from cluster.run import default_timeout
+from cluster.report.terminal import ProgressDisplay, say
 
 
 def play(

@@ -8,13 +8,13 @@ import typer
 
 from cluster.commands import options
 from cluster.commands.lab import open_lab
-from cluster.commands.terminal import say
 from cluster.errors import ClusterError
-from cluster.lab import store
-from cluster.lab.record import Record
+from cluster.lab.live import LiveLab
+from cluster.model import store
+from cluster.model.record import Record
 from cluster.report.html import write_page
-from cluster.report.live import LiveLab
-from cluster.run import Interrupted, run_interruptibly
+from cluster.report.terminal import say
+from cluster.signals import Interrupted, run_interruptibly
 from meshnode.errors import NodeError
 from meshnode.runtime.http import HttpServer, Reply, as_json
 from meshnode.values import HostPort

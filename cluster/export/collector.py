@@ -12,15 +12,15 @@ from typing import Any
 
 from rich.console import Console
 
-from cluster.collector import collect
-from cluster.commands.terminal import ProgressDisplay, counted, say
+from cluster.containers.node import CONTROLS, dns_name, host_name, socket_name
 from cluster.errors import ClusterError, InputError
-from cluster.export.containers import CONTROLS, dns_name, host_name, socket_name
-from cluster.gather.address import NoAnswer, parse_address
-from cluster.lab.settings import Settings
+from cluster.model.settings import Settings
 from cluster.report.table import print_failure, print_ranking
-from cluster.run import run_interruptibly
+from cluster.report.terminal import ProgressDisplay, counted, say
+from cluster.signals import run_interruptibly
 from cluster.topology import Topology
+from cluster.verify.address import NoAnswer, parse_address
+from cluster.verify.collector import collect
 from meshnode.cost import format_cost, parse_cost
 
 FORMAT = 1

@@ -6,12 +6,12 @@ It keeps to what both `docker compose` and `docker-compose` 1.29 read.
 import json
 from itertools import islice
 
-from cluster.backends.addresses import IPV4, AddressPlan
+from cluster.containers import node as containers
+from cluster.containers.node import ExportOptions
 from cluster.errors import InputError
-from cluster.export import containers
 from cluster.export.collector import collector_command
-from cluster.export.containers import ExportOptions
-from cluster.lab.settings import Settings
+from cluster.model.addresses import IPV4, AddressPlan
+from cluster.model.settings import Settings
 from cluster.topology import Topology
 
 LINK_PREFIX = 29

@@ -4,10 +4,10 @@ import json
 import re
 import shlex
 
-from cluster.backends.addresses import AddressPlan
-from cluster.export import containers
-from cluster.export.containers import ExportOptions
-from cluster.lab.settings import Settings
+from cluster.containers import node as containers
+from cluster.containers.node import ExportOptions
+from cluster.model.addresses import AddressPlan
+from cluster.model.settings import Settings
 from cluster.topology import Topology
 from meshnode.cost import format_cost
 

@@ -4,12 +4,12 @@ Links are `--peer` settings. With `dnsrr` a service's name is its task's own add
 where its datagrams come from. Behind a virtual IP its peers would drop them as a stranger's.
 """
 
+from cluster.containers import node as containers
+from cluster.containers.node import ExportOptions
 from cluster.errors import InputError
-from cluster.export import containers
 from cluster.export.collector import collector_command
 from cluster.export.compose import image_name, quoted
-from cluster.export.containers import ExportOptions
-from cluster.lab.settings import Settings
+from cluster.model.settings import Settings
 from cluster.topology import Topology
 from meshnode.config import PORT
 from meshnode.cost import format_cost

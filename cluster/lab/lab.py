@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from cluster.backends import BACKENDS, Backend
-from cluster.collector import Progress, Verdict
 from cluster.errors import ClusterError
-from cluster.lab import store
-from cluster.lab.faults import Change
-from cluster.lab.record import Record
+from cluster.model import store
+from cluster.model.faults import Change
+from cluster.model.record import Record
 from cluster.reference import BlockCache
+from cluster.verify.collector import Progress, Verdict
 
 BLOCKS_FILE = "blocks.cache"
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from cluster.backends.network import Network
-from cluster.collector import Progress, Verdict
 from cluster.lab.scenario import Step, Verify, Wait
+from cluster.verify.collector import Progress, Verdict
 
 
 @dataclass(frozen=True)

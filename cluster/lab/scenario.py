@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from cluster.errors import InputError
-from cluster.lab.faults import (
+from cluster.model.faults import (
     Change,
     FailLink,
     FailNode,
@@ -19,7 +19,7 @@ from cluster.lab.faults import (
     check_node,
     failure,
 )
-from cluster.lab.record import Record
+from cluster.model.record import Record
 from cluster.topology.source import open_source
 from meshnode.cost import parse_cost
 

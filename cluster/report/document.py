@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from cluster.checks import json_safe
-from cluster.collector import Verdict
 from cluster.reference import FIELDS
 from cluster.topology.model import Topology
+from cluster.verify.checks import json_safe
+from cluster.verify.collector import Verdict
 
 FORMAT = 1
 MAX_MISMATCHES = 1000

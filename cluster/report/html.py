@@ -7,9 +7,9 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from cluster.checks import as_number, printable
 from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.report.result import Result
+from cluster.verify.checks import as_number, printable
 from meshnode import __version__
 
 FORMAT = 1

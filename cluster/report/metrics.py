@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cluster.checks import as_number
+from cluster.verify.checks import as_number
 
 Nodes = Mapping[str, Mapping[str, Any]]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from cluster.analysis import Analysis, find
 from cluster.analysis.finding import Finding
-from cluster.collector import Verdict
 from cluster.report.document import FORMAT, run_document
 from cluster.topology import Topology
+from cluster.verify.collector import Verdict
 
 
 @dataclass

@@ -12,10 +12,10 @@ from rich.table import Table
 from rich.text import Text
 
 from cluster.analysis.finding import Finding
-from cluster.checks import Mismatch, as_number, printable
-from cluster.collector import Verdict
 from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.topology.model import Topology
+from cluster.verify.checks import Mismatch, as_number, printable
+from cluster.verify.collector import Verdict
 
 _COLUMNS = ("degree", "betweenness", "load", "lbc", "dance")
 _ROLES = {"critical": ("critical", "bold red"), "semi-critical": ("semi", "yellow")}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from random import Random
 
-from cluster.lab.faults import (
+from cluster.model.faults import (
     Change,
     FailLink,
     FailNode,
@@ -14,12 +14,12 @@ from cluster.lab.faults import (
     SetLoss,
 )
 from cluster.sim.invariants import LoopWatch, Violation, check_freed, check_quiet
-from cluster.sim.network import Air, Simulation
+from cluster.sim.network import Medium, Simulation
 from cluster.sim.verify import verify
 from cluster.topology import Topology
 from meshnode.cost import UNIT
 from meshnode.protocol import Settings, Timing
-from meshnode.protocol.auth import Keys
+from meshnode.protocol.session.auth import Keys
 from meshnode.protocol.settings import Mode
 from meshnode.protocol.timers import SLOWEST
 
@@ -93,7 +93,7 @@ def _random_simulation(rng: Random, tell: Callable[[str], None]) -> tuple[Simula
     mode: Mode = "local" if rng.random() < 0.15 else "full"
     score = rng.choice(("volume", "volume", "size"))
     traffic = {node: rng.choice((1.0, 1.0, 1.0, 0.0, 2.5)) for node in topology.nodes}
-    air = Air(
+    air = Medium(
         delay=rng.choice((0.001, 0.01, 0.1)),
         jitter=rng.choice((0.0, 0.005, 0.04)),
         loss=rng.choice((0.0, 0.0, 0.1, 0.3)),

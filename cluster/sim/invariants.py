@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from cluster.sim.network import Host, Simulation, Wire
-from meshnode.protocol import Node, wire
-from meshnode.protocol.records import SUMMARY
-from meshnode.protocol.routing import Router
+from meshnode.protocol import Node
+from meshnode.protocol.routes.routing import Router
+from meshnode.protocol.session import wire
+from meshnode.protocol.session.records import SUMMARY
 from meshnode.protocol.settings import NEVER
 
 ROUTERS: dict[str, Callable[[Node], Router]] = {

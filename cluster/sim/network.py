@@ -8,7 +8,7 @@ from itertools import count
 from random import Random
 from typing import Any
 
-from cluster.lab.faults import (
+from cluster.model.faults import (
     Change,
     Conditions,
     FailLink,
@@ -21,8 +21,8 @@ from cluster.lab.faults import (
 )
 from cluster.topology import Topology
 from meshnode.protocol import Address, Node, Settings
-from meshnode.protocol.auth import Keys
 from meshnode.protocol.journal import Event
+from meshnode.protocol.session.auth import Keys
 from meshnode.protocol.settings import NEVER
 
 SOCKET_BUFFER = 256
@@ -33,7 +33,7 @@ REORDER_BY = 0.05
 
 
 @dataclass(frozen=True)
-class Air:
+class Medium:
     """What every link does to a datagram. Times are in seconds, the rest are shares."""
 
     delay: float = 0.002
@@ -42,6 +42,9 @@ class Air:
     loss: float = 0.0
     duplicate: float = 0.0
     reorder: float = 0.0
+
+
+Air = Medium  # its released name
 
 
 @dataclass(slots=True, eq=False)
@@ -81,7 +84,7 @@ class Simulation:
         self,
         topology: Topology,
         settings: Callable[[str], Settings] = Settings,
-        air: Air | None = None,
+        air: Medium | None = None,
         seed: int = 0,
         *,
         keys: Keys | None = None,
@@ -92,7 +95,7 @@ class Simulation:
         self.topology = topology
         self.conditions = Conditions()
         self.settings = settings
-        self.air = air or Air()
+        self.air = air or Medium()
         self.keys = keys
         self.rng = Random(seed)
         self.now = 0.0

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from cluster.checks import Mismatch, check, is_exact
-from cluster.collector import Progress, Verdict, betweenness_error
 from cluster.reference import Expected, reference
 from cluster.sim.network import Simulation
+from cluster.verify.checks import Mismatch, check, is_exact
+from cluster.verify.collector import Progress, Verdict, betweenness_error
 from meshnode.protocol import Node
 from meshnode.protocol.status import status
 

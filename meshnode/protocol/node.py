@@ -8,27 +8,27 @@ from collections.abc import Callable
 from random import Random
 from typing import TYPE_CHECKING
 
-from meshnode.protocol import records, sync, wire
-from meshnode.protocol.bridging import bridging_coefficient, ego_betweenness
-from meshnode.protocol.cutpoint import stranded_load
-from meshnode.protocol.dance import CRITICAL, SCORES, Dance
-from meshnode.protocol.directory import Directory
-from meshnode.protocol.flows import FlowRouter
 from meshnode.protocol.journal import Event, Journal
-from meshnode.protocol.link import Address, Link
-from meshnode.protocol.neighbourhood import Neighbourhood
-from meshnode.protocol.neighbours import Neighbours
-from meshnode.protocol.records import Record
-from meshnode.protocol.routing import Router
+from meshnode.protocol.metrics.bridging import bridging_coefficient, ego_betweenness
+from meshnode.protocol.metrics.dance import CRITICAL, SCORES, Dance
+from meshnode.protocol.metrics.stranded import stranded_load
+from meshnode.protocol.metrics.two_hop import Neighbourhood
+from meshnode.protocol.routes.flows import FlowRouter
+from meshnode.protocol.routes.routing import Router
 from meshnode.protocol.schedule import Schedule
-from meshnode.protocol.sensing import Sensing
+from meshnode.protocol.session import records, sync, wire
+from meshnode.protocol.session.link import Address, Link
+from meshnode.protocol.session.neighbours import Neighbours
+from meshnode.protocol.session.records import Record
+from meshnode.protocol.session.sensing import Sensing
 from meshnode.protocol.settings import Settings
-from meshnode.protocol.summary import Scores, Summary
+from meshnode.protocol.summaries.directory import Directory
+from meshnode.protocol.summaries.summary import Scores, Summary
 from meshnode.protocol.timers import Standing, hello_rates
 
 if TYPE_CHECKING:
-    from meshnode.protocol.auth import Keys
-    from meshnode.protocol.following import Following
+    from meshnode.protocol.routes.following import Following
+    from meshnode.protocol.session.auth import Keys
 
 Handler = Callable[[Link, Record, float], None]
 Source = Callable[[Link, str], Record | None]
@@ -228,7 +228,7 @@ class Node:
         self._handlers[router.REQUEST] = router.receive_request
 
     def _follow(self, sources: dict[int, Source]) -> None:
-        from meshnode.protocol.following import Following
+        from meshnode.protocol.routes.following import Following
 
         self.following = Following(self.id, self.settings.traffic, self.neighbours, self.journal)
         sources[sync.FOLLOWING] = self.following.record

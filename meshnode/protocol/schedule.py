@@ -8,8 +8,9 @@ are still, and publishes what would otherwise flood the network many times.
 from meshnode.protocol.settings import NEVER, Timing
 from meshnode.protocol.timers import approach
 
-MOST_PUT_OFF = 6
+MAX_DEFERRALS = 6
 """Routes that keep changing put the centrality pass off by at most this many of its delays."""
+MOST_PUT_OFF = MAX_DEFERRALS  # its released name
 
 
 class Schedule:
@@ -70,7 +71,7 @@ class Schedule:
     def want_centrality(self, now: float) -> None:
         if self.centrality_at == NEVER:
             self.centrality_at = now + self._timing.centrality_delay
-            self._centrality_by = now + MOST_PUT_OFF * self._timing.centrality_delay
+            self._centrality_by = now + MAX_DEFERRALS * self._timing.centrality_delay
 
     def unsettle(self, now: float) -> None:
         if self.settle_by == NEVER:

@@ -4,10 +4,10 @@ from typing import Any
 
 from meshnode.cost import UNIT
 from meshnode.prefixes import format_prefix
-from meshnode.protocol.dance import CRITICAL, ROLES
-from meshnode.protocol.link import Link
+from meshnode.protocol.metrics.dance import CRITICAL, ROLES
 from meshnode.protocol.node import Node, duplicate_warning
-from meshnode.protocol.summary import Scores, Summary
+from meshnode.protocol.session.link import Link
+from meshnode.protocol.summaries.summary import Scores, Summary
 
 FORMAT = 1
 

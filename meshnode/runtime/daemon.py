@@ -19,9 +19,9 @@ from meshnode.runtime.udp import Udp
 
 if TYPE_CHECKING:
     from meshnode.runtime.babeld import Babeld
-    from meshnode.runtime.follower import Follower
-    from meshnode.runtime.installer import Installer
-    from meshnode.runtime.interfaces import Interfaces
+    from meshnode.runtime.kernel.follower import Follower
+    from meshnode.runtime.kernel.installer import Installer
+    from meshnode.runtime.kernel.interfaces import Interfaces
 
 Json = dict[str, Any]
 
@@ -50,17 +50,17 @@ class Daemon:
             if config.loss:
                 self.driver.drops = self._drops
             if config.install_routes:
-                from meshnode.runtime.installer import Installer
+                from meshnode.runtime.kernel.installer import Installer
 
                 self.installer = Installer(self.driver, config)
                 stack.callback(self.installer.close)
             if config.interface:
-                from meshnode.runtime.interfaces import Interfaces
+                from meshnode.runtime.kernel.interfaces import Interfaces
 
                 self.interfaces = Interfaces(self.driver, config.interface, self._links_changed)
                 stack.callback(self.interfaces.close)
             if config.follow_kernel:
-                from meshnode.runtime.follower import Follower
+                from meshnode.runtime.kernel.follower import Follower
 
                 self.follower = Follower(self.driver, config.route_table)
                 stack.callback(self.follower.close)

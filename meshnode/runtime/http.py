@@ -13,7 +13,7 @@ from time import thread_time
 from typing import Any, NamedTuple
 
 from meshnode.errors import NodeError
-from meshnode.runtime import metrics
+from meshnode.runtime import prometheus
 from meshnode.values import HostPort
 
 MAX_REQUEST = 8192
@@ -56,7 +56,7 @@ def node_pages(
 
     return {
         "/health": health,
-        "/metrics": lambda: Reply(metrics.exposition(status()), metrics.CONTENT_TYPE),
+        "/metrics": lambda: Reply(prometheus.exposition(status()), prometheus.CONTENT_TYPE),
         "/pulse": lambda: as_json(pulse()),
         "/status": lambda: as_json(status()),
     }

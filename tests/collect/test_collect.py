@@ -15,12 +15,12 @@ import pytest
 from cluster.backends import host
 from cluster.commands.collect import _result, _tell, read_addresses
 from cluster.errors import InputError
-from cluster.gather import address as addressing
-from cluster.gather import survey as surveying
-from cluster.gather.account import read_account
-from cluster.gather.address import NoAnswer, parse_address
-from cluster.gather.survey import gather, judge
 from cluster.report.output import Options, emit
+from cluster.verify import address as addressing
+from cluster.verify import survey as surveying
+from cluster.verify.account import read_account
+from cluster.verify.address import NoAnswer, parse_address
+from cluster.verify.survey import gather, judge
 from meshnode.cost import UNIT
 from tests.conftest import held_tcp_port
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from cluster.backends.docker_image import ensure_image, requirements
+from cluster.containers.image import ensure_image, requirements
 from tests.conftest import require
 from tests.docker.base_image import BASE, PYTHON, call, ensure_base
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cluster.lab import store
+from cluster.model import store
 from tests.conftest import require
 from tests.docker.base_image import call
 from tests.docker.conftest import inventory, meshcluster

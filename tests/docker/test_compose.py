@@ -7,7 +7,7 @@ from ipaddress import ip_address, ip_network
 import networkx as nx
 import pytest
 
-from cluster.backends.addresses import AddressPlan
+from cluster.model.addresses import AddressPlan
 from cluster.topology import load_topology
 from tests.docker.base_image import call
 from tests.docker.conftest import ROOT, inventory, meshcluster, write_netjson

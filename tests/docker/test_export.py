@@ -7,13 +7,13 @@ import shlex
 import pytest
 import yaml
 
-from cluster.backends.docker_engine import check_engine, check_native
-from cluster.backends.docker_image import write_context
 from cluster.cli import main
+from cluster.containers.engine import check_engine, check_native
+from cluster.containers.image import write_context
+from cluster.containers.node import host_name
 from cluster.errors import ClusterError, InputError
 from cluster.export.collector import collector_command, read_arguments, remove_services
-from cluster.export.containers import host_name
-from cluster.lab.settings import Settings
+from cluster.model.settings import Settings
 from cluster.topology import load_topology
 from tests.docker.conftest import ROOT, write_netjson
 

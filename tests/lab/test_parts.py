@@ -11,9 +11,9 @@ import pytest
 from cluster.backends import Settings, host, wiring
 from cluster.backends.process import ProcessBackend
 from cluster.errors import ClusterError, InputError
-from cluster.lab import store
-from cluster.lab.faults import Conditions, FailLink, FailNode, RestoreNode, SetCost, SetLoss
-from cluster.lab.record import Record
+from cluster.model import store
+from cluster.model.faults import Conditions, FailLink, FailNode, RestoreNode, SetCost, SetLoss
+from cluster.model.record import Record
 from cluster.topology import load_topology
 from meshnode.cost import UNIT
 from tests.conftest import require

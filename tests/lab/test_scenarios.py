@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from cluster.errors import InputError
-from cluster.lab.faults import Conditions, FailLink, FailNode, RestoreLink, RestoreNode, SetLoss
-from cluster.lab.record import Record
 from cluster.lab.scenario import Wait, read_scenario
-from cluster.lab.settings import Settings
+from cluster.model.faults import Conditions, FailLink, FailNode, RestoreLink, RestoreNode, SetLoss
+from cluster.model.record import Record
+from cluster.model.settings import Settings
 from cluster.topology import Topology
 from tests.lab.helpers import cli, need_netns, processes, traces  # noqa: F401
 

@@ -14,7 +14,7 @@ import pytest
 from cluster.topology import Topology
 from meshnode.cost import UNIT
 from meshnode.errors import NodeError
-from meshnode.runtime import http, metrics
+from meshnode.runtime import http, prometheus
 from meshnode.values import HostPort
 from tests.conftest import held_tcp_port, require
 from tests.node.conftest import until
@@ -81,9 +81,9 @@ async def test_promtool_accepts_the_metrics(mesh, mode):
     status = (await net.verify())["a"]
     status["neighbours"] |= {f"x\n{i}": status["neighbours"][ODD] for i in range(500)}
     status["routed_load"] = 1.5
-    status["following"] = {key: [] for key in metrics.FOLLOWED} | {"loops": ["p", "q"]}
-    text = metrics.exposition(status)
-    assert text.count("meshnode_link_cost{") == metrics.MAX_LINKS
+    status["following"] = {key: [] for key in prometheus.FOLLOWED} | {"loops": ["p", "q"]}
+    text = prometheus.exposition(status)
+    assert text.count("meshnode_link_cost{") == prometheus.MAX_LINKS
     assert "\nmeshnode_following_loops 2\n" in text
     assert "\nmeshnode_routed_load 1.5\n" in text
     checked = await asyncio.to_thread(

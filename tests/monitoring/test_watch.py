@@ -9,10 +9,10 @@ from contextlib import closing
 
 import pytest
 
+from cluster.commands.inspection import ls
 from cluster.commands.lab import open_lab
-from cluster.commands.look import ls
-from cluster.lab import store
-from cluster.lab.faults import FailNode, RestoreNode, SetLoss
+from cluster.model import store
+from cluster.model.faults import FailNode, RestoreNode, SetLoss
 from tests.report.test_page import browser, places
 
 __all__ = ["browser"]

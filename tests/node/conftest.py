@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cluster.backends import host
-from cluster.collector import collect
+from cluster.verify.collector import collect
 from meshnode.config import Config
 from meshnode.protocol.status import pulse
 from meshnode.runtime.daemon import Daemon

@@ -125,8 +125,8 @@ async def test_bad_control_requests_get_errors(mesh):
 
 
 def test_the_daemon_imports_nothing_heavy():
-    modules = "meshnode.__main__, meshnode.runtime.process, meshnode.runtime.interfaces"
-    code = f"import sys, {modules}, meshnode.runtime.installer; print(*sys.modules)"
+    modules = "meshnode.__main__, meshnode.runtime.process, meshnode.runtime.kernel.interfaces"
+    code = f"import sys, {modules}, meshnode.runtime.kernel.installer; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages = {name.partition(".")[0] for name in loaded.split()}
     assert "uvloop" in packages

@@ -14,7 +14,7 @@ import pytest
 from meshnode.client import ask
 from meshnode.errors import NodeError
 from meshnode.keyfile import write_new_key
-from meshnode.protocol import wire
+from meshnode.protocol.session import wire
 from tests.node.conftest import until
 from tests.reference.helpers import network
 

@@ -11,10 +11,11 @@ from contextlib import suppress
 from random import Random
 
 from meshnode.cost import UNIT
-from meshnode.protocol import Address, Node, Settings, wire
+from meshnode.protocol import Address, Node, Settings
 from meshnode.protocol.limits import MAX_DATAGRAM
+from meshnode.protocol.session import wire
 from meshnode.protocol.status import status
-from meshnode.protocol.summary import decode_summary
+from meshnode.protocol.summaries.summary import decode_summary
 
 NAMES = ("me", "a", "b", "x", "y", "")
 NUMBERS = (0, 1, 2, 3, UNIT, 4096, 2**53, 2**64 - 1)

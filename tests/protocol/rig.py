@@ -2,7 +2,8 @@
 
 from cluster.sim import Simulation
 from cluster.sim.verify import verify
-from meshnode.protocol import Address, wire
+from meshnode.protocol import Address
+from meshnode.protocol.session import wire
 from tests.reference.helpers import network
 
 

@@ -4,13 +4,14 @@ from random import Random
 
 import pytest
 
-from cluster.lab.faults import FailNode, RestoreNode
+from cluster.model.faults import FailNode, RestoreNode
 from cluster.sim import Simulation
 from meshnode.cost import UNIT
 from meshnode.errors import ConfigError, NodeError
 from meshnode.keyfile import read_keys, write_new_key
-from meshnode.protocol import Address, Node, Settings, records, wire
-from meshnode.protocol.auth import Keys
+from meshnode.protocol import Address, Node, Settings
+from meshnode.protocol.session import records, wire
+from meshnode.protocol.session.auth import Keys
 from meshnode.protocol.status import status
 from tests.protocol.rig import datagram_from, deliver, exact, settled
 from tests.reference.helpers import network

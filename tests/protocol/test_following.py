@@ -5,8 +5,8 @@ from random import Random
 import pytest
 
 from benchmarks.follow import routed_load
-from cluster.lab.faults import FailNode, RestoreNode
-from cluster.sim import Air, Simulation
+from cluster.model.faults import FailNode, RestoreNode
+from cluster.sim import Medium, Simulation
 from cluster.topology import load_topology
 from meshnode.protocol import Settings
 from tests.protocol.rig import exact
@@ -14,7 +14,7 @@ from tests.protocol.rig import exact
 
 def following(source, seed=0, **air):
     topology = load_topology(source, seed=seed)
-    simulation = Simulation(topology, lambda node: Settings(node, follow=True), Air(**air), seed)
+    simulation = Simulation(topology, lambda node: Settings(node, follow=True), Medium(**air), seed)
     exact(simulation)
     return simulation
 

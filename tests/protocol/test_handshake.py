@@ -1,7 +1,8 @@
 from random import Random
 
 from meshnode.cost import UNIT
-from meshnode.protocol import Address, Node, Settings, wire
+from meshnode.protocol import Address, Node, Settings
+from meshnode.protocol.session import wire
 
 STEP = 0.005
 

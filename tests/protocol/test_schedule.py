@@ -1,6 +1,6 @@
 """Routes go out before centrality does."""
 
-from cluster.lab.faults import FailLink, RestoreLink
+from cluster.model.faults import FailLink, RestoreLink
 from cluster.sim import Simulation
 from cluster.topology import load_topology
 from tests.protocol.rig import exact

@@ -4,8 +4,8 @@ from random import Random
 import networkx as nx
 import pytest
 
-from cluster.lab.faults import FailNode, RestoreNode
-from cluster.sim import Air, Simulation
+from cluster.model.faults import FailNode, RestoreNode
+from cluster.sim import Medium, Simulation
 from cluster.topology import load_topology
 from meshnode.protocol import Settings
 from meshnode.protocol.timers import FASTEST, SLOWEST, Standing, hello_rates
@@ -65,7 +65,7 @@ def test_changing_intervals_keep_the_total_rate_and_every_neighbour(timers):
     topology = load_topology("ba:16,m=1", seed=2)
     for a, b in (("3", "9"), ("5", "14"), ("8", "12")):
         topology.add_link(a, b, topology.costs["0"]["1"])
-    simulation = tuned(topology, timers, air=Air(loss=0.1))
+    simulation = tuned(topology, timers, air=Medium(loss=0.1))
     assert (len(set(intervals(simulation).values())) == 1) == (timers == "uniform")
     before = simulation.counters()["hellos_sent"]
     simulation.run(60)

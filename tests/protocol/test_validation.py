@@ -9,7 +9,8 @@ import pytest
 from cluster.sim import Simulation
 from cluster.topology import load_topology
 from meshnode.cost import UNIT
-from meshnode.protocol import Address, Node, Settings, limits, records, wire
+from meshnode.protocol import Address, Node, Settings, limits
+from meshnode.protocol.session import records, wire
 from meshnode.protocol.status import status
 from tests.protocol.rig import datagram_from, deliver, exact, settled
 from tests.reference.helpers import network
@@ -126,7 +127,7 @@ def test_a_neighbour_cannot_fill_a_table_past_its_limit(record, counter, most):
 
 
 def test_links_past_the_limit_are_refused(monkeypatch):
-    monkeypatch.setattr("meshnode.protocol.sensing.MAX_LINKS", 3)
+    monkeypatch.setattr("meshnode.protocol.session.sensing.MAX_LINKS", 3)
     simulation = Simulation(load_topology("star:6"))
     simulation.run(5)
     hub = status(simulation.hosts["0"].node, simulation.now)

@@ -2,9 +2,10 @@
 
 import pytest
 
-from cluster.lab.faults import FailNode, RestoreNode
+from cluster.model.faults import FailNode, RestoreNode
 from cluster.sim import Simulation
-from meshnode.protocol import Settings, wire
+from meshnode.protocol import Settings
+from meshnode.protocol.session import wire
 from meshnode.protocol.status import status
 from tests.protocol.rig import deliver, exact, settled
 from tests.reference.helpers import network

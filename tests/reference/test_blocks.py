@@ -105,6 +105,8 @@ def test_the_file_is_reused_and_ignored_when_unreadable(tmp_path):
 
 
 def test_commands_start_without_the_numeric_libraries():
-    code = "import sys, cluster.cli, cluster.collector, cluster.analysis; print(*sys.modules)"
+    code = (
+        "import sys, cluster.cli, cluster.verify.collector, cluster.analysis; print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"networkx", "numpy"}.isdisjoint(loaded)

@@ -5,11 +5,11 @@ import math
 from rich.cells import cell_len
 from rich.console import Console
 
-from cluster.checks import SILENT, Mismatch
-from cluster.collector import Verdict
 from cluster.reference import FIELDS, reference
 from cluster.report.document import run_document
 from cluster.report.table import print_failure, print_ranking
+from cluster.verify.checks import SILENT, Mismatch
+from cluster.verify.collector import Verdict
 from tests.reference.helpers import network
 
 

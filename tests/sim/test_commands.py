@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from cluster.backends.sim import SimBackend
-from cluster.lab.settings import Settings
+from cluster.model.settings import Settings
 from cluster.sim.invariants import LoopWatch
 from cluster.topology import load_topology
 from meshnode.protocol import Node

@@ -8,18 +8,19 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from cluster.lab.faults import FailLink, FailNode, RestoreNode
-from cluster.sim import Air, Simulation
+from cluster.model.faults import FailLink, FailNode, RestoreNode
+from cluster.sim import Medium, Simulation
 from cluster.sim.campaign import run_seed
 from cluster.sim.invariants import LoopWatch
 from cluster.topology import load_topology
-from meshnode.protocol import routing, sync
+from meshnode.protocol.routes import routing
+from meshnode.protocol.session import sync
 from tests.protocol.rig import exact, settled
 from tests.reference.helpers import network
 
 
 def digest(seed):
-    simulation = Simulation(load_topology("ba:12"), air=Air(loss=0.2, reorder=0.2), seed=seed)
+    simulation = Simulation(load_topology("ba:12"), air=Medium(loss=0.2, reorder=0.2), seed=seed)
     sent = hashlib.sha256()
     simulation.on_send = lambda host, data, path: sent.update(repr(simulation.now).encode() + data)
     simulation.run(3)
@@ -82,20 +83,20 @@ def test_more_paths_than_64_bits_hold():
     # 33 layers of 4 nodes, each linked to all of the next: 4^33 paths from end to end.
     layers = [["s"], *([f"{depth}.{n}" for n in range(4)] for depth in range(33)), ["t"]]
     links = [f"{a} {b}" for here, there in pairwise(layers) for a in here for b in there]
-    simulation = Simulation(network(",".join(links)), air=Air(jitter=0), spread=0)
+    simulation = Simulation(network(",".join(links)), air=Medium(jitter=0), spread=0)
     exact(simulation)
     assert simulation.hosts["s"].node.router.routes["t"].paths == 2**66
 
 
 def test_interoute_with_30_percent_loss(shared):
     topology = load_topology(str(shared / "topologies" / "zoo-Interoute.graphml"))
-    simulation = Simulation(topology, air=Air(loss=0.3), seed=1)
+    simulation = Simulation(topology, air=Medium(loss=0.3), seed=1)
     exact(simulation, timeout=120)
     assert simulation.counters()["records_lost"] > 10_000
 
 
 def test_ten_minutes_of_10_percent_loss_drop_no_neighbour():
-    simulation = Simulation(load_topology("grid:3x4"), air=Air(loss=0.1), seed=1)
+    simulation = Simulation(load_topology("grid:3x4"), air=Medium(loss=0.1), seed=1)
     simulation.run(600)
     assert simulation.counters()["probes_sent"] > 1500
     assert simulation.counters()["neighbours_lost"] == 0
@@ -111,7 +112,7 @@ def test_a_silent_neighbour_is_dropped_well_before_a_second_hello_is_missed(seed
 
 
 def test_a_slow_link_is_given_time():
-    simulation = Simulation(load_topology("ring:4"), air=Air(delay=0.7, jitter=0.3, loss=0.1))
+    simulation = Simulation(load_topology("ring:4"), air=Medium(delay=0.7, jitter=0.3, loss=0.1))
     exact(simulation)
     simulation.run(120)
     assert simulation.counters()["neighbours_lost"] == 0
@@ -134,7 +135,7 @@ def test_a_node_stalled_past_all_memory_closes_no_loop():
 
 @pytest.mark.parametrize("loss", [0, 0.2])
 def test_a_link_reports_the_loss_that_it_has(loss):
-    simulation = settled("a b", air=Air(loss=loss))
+    simulation = settled("a b", air=Medium(loss=loss))
     simulation.run(300 * loss)
     (link,) = exact(simulation).statuses["a"]["neighbours"]["b"]["links"]
     assert link["loss"] == pytest.approx(loss, rel=0.4)

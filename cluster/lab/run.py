@@ -1,0 +1,72 @@
+"""One run: start a network, verify it, and take it down whatever happens."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+from cluster.backends.network import Network
+from cluster.lab.player import Player
+from cluster.model import store
+from cluster.topology import Topology
+from cluster.verify.collector import Progress, Verdict
+
+LAST_LOOK_SECONDS = 0.2
+"""What the collector gets to name the late nodes when the start used up all the time."""
+
+
+@dataclass
+class Outcome:
+    verdict: Verdict
+    start_seconds: float
+    """Until the last node listened. The verdict's seconds count from there."""
+    played: Verdict | None = None
+    """The last verdict of a scenario."""
+
+
+def default_timeout(topology: Topology, hello: float) -> float:
+    """Allow for starting each node, for routing each destination over each link, and for hellos."""
+    nodes = len(topology.costs)
+    return round(30 + nodes + nodes * topology.link_count / 400 + 5 * hello)
+
+
+async def run_network(
+    backend: Network,
+    timeout: float,
+    starting: Callable[[int], None] = lambda up: None,
+    verifying: Callable[[Progress], None] | None = None,
+    player: Player | None = None,
+) -> Outcome:
+    """Start and verify the backend's network within `timeout` seconds, then remove it.
+
+    A `player` has its turn once the network is verified, with as long again for each `verify`.
+    """
+    backend.check_host()
+    record = backend.record
+    with ExitStack() as held:
+        if backend.leaves_traces:  # so that `ls` and `down` find what a killed run leaves
+            held.enter_context(store.created(record, f"run-{record.token}", exact=True))
+        try:
+            outcome = await _start_and_verify(backend, timeout, starting, verifying)
+            if player and outcome.verdict.converged:
+                outcome.played = await player.play(timeout, verifying)
+            return outcome
+        finally:
+            await backend.stop()
+            if backend.leaves_traces:
+                store.forget(record.name)
+
+
+async def _start_and_verify(
+    backend: Network,
+    timeout: float,
+    starting: Callable[[int], None],
+    verifying: Callable[[Progress], None] | None,
+) -> Outcome:
+    began = backend.now()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout):
+            await backend.start(starting)
+    start_seconds = backend.now() - began
+    verdict = await backend.verify(max(timeout - start_seconds, LAST_LOOK_SECONDS), verifying)
+    return Outcome(verdict, start_seconds)

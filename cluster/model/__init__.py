@@ -1,0 +1,1 @@
+"""A lab as plain data: its faults, settings and addresses, and its run record."""

@@ -1,0 +1,113 @@
+"""The run record: all that a later command needs to reach a network or to remove it."""
+
+import json
+import os
+import re
+import secrets
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cluster.model.faults import Change, Conditions, FailLink, FailNode, SetCost, SetLoss
+from cluster.model.settings import Settings
+from cluster.topology import Topology
+
+FORMAT = 1
+FILE = "record.json"
+DRAFT = "record.json.new"
+
+
+@dataclass
+class Record:
+    topology: Topology
+    """As it was built. `conditions` holds what has changed since."""
+    settings: Settings
+    name: str = ""
+    backend: str = ""
+    directory: Path | None = None
+    """Holds the record and whatever else the backend puts there. None: nothing is saved."""
+    stays: bool = False
+    """Whether the nodes outlive the command that starts them: `up`, not `run`."""
+    token: str = field(default_factory=lambda: secrets.token_hex(4))
+    """Eight hex digits that go into the name of all that is made, so no other lab has it."""
+    made: dict[str, Any] = field(default_factory=dict)
+    """The backend's own notes, as JSON. It notes a thing and saves before it makes the thing."""
+    ready: bool = False
+    """Whether the start finished."""
+    conditions: Conditions = field(default_factory=Conditions)
+    created_at: float = field(default_factory=time.time)
+    changed_at: float = field(default_factory=time.time)
+    converged_in: float | None = None
+    """Seconds from `changed_at` until the values were exact."""
+    source: str | None = None
+    """The file that the topology came from. It is never read again, and no output replaces it."""
+
+    def save(self) -> None:
+        """Replace the file in one step, so that a crash leaves the old record or the new."""
+        if self.directory is None:
+            return
+        draft = self.directory / DRAFT
+        draft.write_text(json.dumps(self._as_json()))
+        os.replace(draft, self.directory / FILE)
+
+    def note_change(self) -> None:
+        self.changed_at, self.converged_in = time.time(), None
+        self.save()
+
+    def _as_json(self) -> dict[str, Any]:
+        logs, conditions = self.settings.logs, self.conditions
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in PLAIN_FIELDS},
+            "topology": vars(self.topology),
+            "settings": asdict(self.settings) | {"logs": logs and str(logs.absolute())},
+            "conditions": {
+                "nodes": conditions.nodes,
+                "links": [[*link, how] for link, how in conditions.links.items()],
+                "costs": [[*link, cost] for link, cost in conditions.costs.items()],
+                "losses": [[*link, loss] for link, loss in conditions.losses.items()],
+            },
+        }
+
+    @classmethod
+    def from_json(cls, document: Any, directory: Path) -> "Record":
+        """Read what `save` wrote. Anything else raises an error of the usual kinds."""
+        for name, kind in PLAIN_FIELDS.items():
+            if not isinstance(document[name], kind):
+                raise TypeError(f"{name} has the wrong type")
+        if not re.fullmatch("[0-9a-f]{8}", document["token"]):
+            raise ValueError("the token is not eight hex digits")
+        topology = Topology(**document["topology"])
+        if not topology.costs or not all(
+            topology.costs[b][a] > 0 for a in topology.costs for b in topology.costs[a]
+        ):
+            raise ValueError("the topology is not valid")
+        given = document["settings"]
+        logs = given["logs"] and Path(given["logs"])
+        settings = Settings(**given | {"logs": logs, "extra": tuple(given["extra"])})
+        plain = {name: document[name] for name in PLAIN_FIELDS}
+        record = cls(topology, settings, directory.name, directory=directory, **plain)
+        stored = document["conditions"]
+        changes: list[Change] = [
+            *(FailNode(node, how) for node, how in stored["nodes"].items()),
+            *(FailLink(a, b, how) for a, b, how in stored["links"]),
+            *(SetCost(a, b, cost, one_way=True) for a, b, cost in stored["costs"]),
+            *(SetLoss(a, b, loss, one_way=True) for a, b, loss in stored["losses"]),
+        ]
+        for change in changes:
+            record.conditions.apply(change, topology)
+        return record
+
+
+PLAIN_FIELDS: dict[str, Any] = {
+    "backend": str,
+    "stays": bool,
+    "token": str,
+    "made": dict,
+    "ready": bool,
+    "created_at": int | float,
+    "changed_at": int | float,
+    "converged_in": int | float | None,
+    "source": str | None,
+}

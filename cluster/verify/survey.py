@@ -1,0 +1,168 @@
+"""Rebuild a network from its nodes' accounts, and verify as much as those accounts decide."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cluster.reference import reference
+from cluster.topology import Topology
+from cluster.verify.account import Account, read_account
+from cluster.verify.address import PATIENCE, Address, NoAnswer
+from cluster.verify.checks import SILENT, Mismatch, check
+from cluster.verify.collector import Progress
+
+HOLD = 1.0
+"""Seconds between two looks, which must agree."""
+AT_ONCE = 128
+
+REACH = {"degree": 0, "ego_betweenness": 1, "bridging_coefficient": 1, "lbc": 1, "dance": 2}
+"""A value is decided once the links of all nodes within so many hops are known."""
+
+
+@dataclass
+class Survey:
+    """One look at all addresses."""
+
+    accounts: dict[str, Account] = field(default_factory=dict)
+    addresses: dict[str, list[str]] = field(default_factory=dict)
+    """Of each id that answered, one for each running node: so more than one means twins."""
+    silent: dict[str, str] = field(default_factory=dict)
+    """Why each address gave no status."""
+    missing: list[str] = field(default_factory=list)
+    """Nodes that others list, and that answered at no address."""
+    topology: Topology = field(default_factory=Topology)
+    mode: str = "full"
+    score: str = "volume"
+    parts: int = 0
+    whole: list[str] = field(default_factory=list)
+    """Nodes whose whole component answered, so that all their values were compared."""
+    partial: dict[str, list[str]] = field(default_factory=dict)
+    """The fields that were compared, for each other node that answered."""
+    wrong: list[Mismatch] = field(default_factory=list)
+    held: bool = False
+    """The look before this one found the same topology, and no wrong value either."""
+
+    @property
+    def twins(self) -> dict[str, list[str]]:
+        return {node: places for node, places in self.addresses.items() if len(places) > 1}
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.whole) and not (self.wrong or self.partial or self.missing)
+
+    @property
+    def verified(self) -> bool:
+        return self.exact and self.held
+
+    @property
+    def mismatches(self) -> list[Mismatch]:
+        return [
+            *(Mismatch(node, "status", "a status", SILENT) for node in self.missing),
+            *(Mismatch(node, "address", "one", places) for node, places in self.twins.items()),
+            *self.wrong,
+        ]
+
+
+async def gather(
+    addresses: Sequence[Address], timeout: float, progress: Callable[[Progress], None]
+) -> tuple[Survey, float]:
+    """Look until all answer and are verified, or time is up. Return the last look, and its time."""
+    clock = asyncio.get_running_loop().time
+    began, last, late = clock(), None, False
+    while True:
+        answers = await _ask_all(addresses, max(began + timeout, clock() + PATIENCE))
+        survey = await asyncio.to_thread(judge, answers)
+        survey.held = last is not None and last.exact and last.topology == survey.topology
+        seconds = clock() - began
+        if survey.verified and not survey.silent:
+            return survey, seconds
+        # A first exact look gets its second, however late. But only one does.
+        if late or (seconds >= timeout and (survey.held or not survey.exact)):
+            return survey, seconds
+        late = seconds >= timeout
+        exact = set(survey.whole) - {mismatch.node for mismatch in survey.wrong}
+        progress(Progress(seconds, len(addresses), len(addresses) - len(survey.silent), len(exact)))
+        last = survey
+        await asyncio.sleep(HOLD)
+
+
+async def _ask_all(addresses: Sequence[Address], deadline: float) -> dict[str, Account | str]:
+    turns = asyncio.Semaphore(AT_ONCE)
+
+    async def ask(address: Address) -> tuple[str, Account | str]:
+        try:
+            async with asyncio.timeout_at(deadline), turns:
+                return address.text, read_account(await address.ask("status"))
+        except NoAnswer as error:
+            return address.text, str(error)
+        except TimeoutError:
+            return address.text, "no whole answer in time"
+
+    return dict(await asyncio.gather(*map(ask, addresses)))
+
+
+def judge(answers: Mapping[str, Account | str]) -> Survey:
+    """`answers` has each address's account, or why it gave none."""
+    survey, seen, known = Survey(), set(), set[str]()
+    for address, answer in answers.items():
+        if isinstance(answer, str):
+            survey.silent[address] = answer
+        elif (answer.id, answer.boot) not in seen:
+            seen.add((answer.id, answer.boot))
+            known |= answer.known
+            survey.accounts.setdefault(answer.id, answer)
+            survey.addresses.setdefault(answer.id, []).append(address)
+    if accounts := survey.accounts.values():
+        survey.missing = sorted(known - survey.accounts.keys())
+        survey.mode = Counter(account.mode for account in accounts).most_common(1)[0][0]
+        survey.score = Counter(account.score for account in accounts).most_common(1)[0][0]
+        survey.topology = _rebuild(survey)
+        _compare(survey)
+    return survey
+
+
+def _rebuild(survey: Survey) -> Topology:
+    """A link needs both ends' word, unless one end is missing: then its cost is a stand-in."""
+    topology, twins = Topology("collected"), survey.twins
+    for node in sorted(survey.accounts):
+        topology.add_node(node)
+    for node, account in survey.accounts.items():
+        for other, cost in account.costs.items():
+            far = survey.accounts.get(other)
+            if far and node in far.costs:
+                topology.add_link(node, other, cost, far.costs[node])
+            elif far is None or other in twins:
+                topology.add_link(node, other, cost)
+    return topology
+
+
+def _compare(survey: Survey) -> None:
+    costs = survey.topology.costs
+    hops = _hops(costs, {*(costs.keys() - survey.accounts.keys()), *survey.twins})
+    survey.whole = [node for node in costs if node not in hops]
+    traffic = {node: survey.accounts[node].traffic for node in survey.whole}
+    closed = Topology(costs={node: costs[node] for node in survey.whole})
+    expected = reference(closed, survey.mode, survey.score, traffic)
+    survey.parts = len({component.nodes[0] for component in expected.component.values()})
+    for node in survey.whole:
+        survey.wrong += check(node, survey.accounts[node].status, expected)
+
+    expected = reference(Topology(costs={n: costs[n] for n in hops}), "local", survey.score)
+    for node, account in survey.accounts.items():
+        if node in hops:
+            fields = survey.partial[node] = [f for f, reach in REACH.items() if reach < hops[node]]
+            own = {key: account.status.get(key) for key in fields}
+            survey.wrong += [m for m in check(node, own, expected) if m.field in fields]
+
+
+def _hops(costs: Mapping[str, Mapping[str, int]], sources: Iterable[str]) -> dict[str, int]:
+    """Return how far each node is from the nearest source, if it reaches one."""
+    queue = list(sources)
+    hops = dict.fromkeys(queue, 0)
+    for node in queue:
+        for other in costs[node]:
+            if other not in hops:
+                hops[other] = hops[node] + 1
+                queue.append(other)
+    return hops

@@ -1,0 +1,1 @@
+"""The metrics: a file for each, and the table that lists them."""

@@ -1,0 +1,1 @@
+"""The distance vector, and the amounts that travel along its next hops."""

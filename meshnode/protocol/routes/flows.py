@@ -1,0 +1,171 @@
+"""Load (Maccari et al., Algorithm 2) and betweenness (Crescenzi et al.) on the next-hop graph.
+
+Toward each destination, the number of shortest paths σ travels outward with the distance, and two
+amounts travel back. A node sends each of its next hops
+
+    load        (own traffic + load received) / number of next hops
+    dependency  (1 + δ) / σ,  where δ = σ · (dependency received)
+
+Its load and betweenness are what it receives, and δ, summed over destinations and halved. Each
+value is recomputed from the stored inputs with `fsum`, so neither the order in which they came
+nor their history leaves a trace.
+
+A next hop gets these amounts *instead of* an offer, which it could not use (poisoned reverse).
+"""
+
+from math import fsum
+
+from meshnode.protocol.journal import Journal
+from meshnode.protocol.limits import MAX_PATHS
+from meshnode.protocol.routes.routing import UNREACHABLE, Route, Router
+from meshnode.protocol.session import records, sync
+from meshnode.protocol.session.link import Link
+from meshnode.protocol.session.neighbours import Neighbour
+from meshnode.protocol.session.records import FLOW, MAX_AMOUNT, NO_ROUTE, ROUTE, Record
+
+
+class FlowRouter(Router):
+    OFFER, RETRACTION, REQUEST = ROUTE, NO_ROUTE, records.REQUEST
+    LANE, REQUEST_LANE = sync.ROUTES, sync.REQUESTS
+
+    def __init__(self, node_id: str, journal: Journal, traffic: float) -> None:
+        super().__init__(node_id, journal)
+        self._traffic = traffic
+        self._flows: list[dict[str, Record]] = []
+        self.unsummed: dict[str, None] = {}
+        """Destinations whose σ or amounts must be computed again."""
+        self.held: dict[str, float] = {}
+        """Since when amounts for a destination have been held back, oldest first."""
+        self.originate(True)
+
+    @property
+    def load(self) -> float:
+        return fsum(route.load for _, route in self.reachable()) / 2
+
+    @property
+    def betweenness(self) -> float:
+        return fsum(route.dependency for _, route in self.reachable()) / 2
+
+    def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
+        super().set_neighbours(neighbours, new_links)
+        self._flows = [neighbour.link.heard[FLOW] for neighbour in neighbours]
+
+    def receive_offer(self, link: Link, record: Record, now: float) -> None:
+        key, offers = record[1], link.heard[ROUTE]
+        former = offers.get(key)
+        if former is None:
+            link.heard[FLOW].pop(key, None)
+            super().receive_offer(link, record, now)
+        else:
+            offers[key] = record
+            same_route = former[2] == record[2] and former[3] == record[3]
+            (self.unsummed if same_route else self.stale)[key] = None
+
+    def receive_flow(self, link: Link, record: Record, now: float) -> None:
+        key, flows = record[1], link.heard[FLOW]
+        if link.heard[ROUTE].pop(key, None):
+            self.stale[key] = None
+        if self._has_room(flows, key, now):
+            flows[key] = record
+            self.unsummed[key] = None
+
+    def receive_retraction(self, link: Link, record: Record, now: float) -> None:
+        super().receive_retraction(link, record, now)
+        if link.heard[FLOW].pop(record[1], None):
+            self.unsummed[record[1]] = None
+
+    def record(self, link: Link, key: str) -> Record | None:
+        if key == link.id:
+            return None
+        route = self.routes.get(key)
+        if route is None or route.distance == UNREACHABLE:
+            return (NO_ROUTE, key)
+        for hop in route.next_hops:
+            if hop.id == link.id:
+                return (FLOW, key, route.load_out, route.dependency_out)
+        return (ROUTE, key, route.seqno, route.distance, route.paths)
+
+    def update_flows(self, now: float, held_before: float) -> None:
+        """Compute what is unsummed and send what changed. Call `update` first.
+
+        Amounts are held back until every neighbour has spoken of the destination, so that in a
+        cold start each is sent once, from the leaves inward, and not once per level beneath it.
+        """
+        unsummed, self.unsummed = self.unsummed, {}
+        for key in unsummed:
+            route = self.routes.get(key)
+            if route is None or not route.next_hops:
+                continue
+            if self._count_paths(key, route):
+                self._tell_all_but_next_hops(key, route)
+            changed, complete = self._sum(key, route)
+            if complete and (self.held.pop(key, None) is not None or changed):
+                self._tell_next_hops(key, route)
+            elif changed:
+                self.held.setdefault(key, now)
+        while self.held and next(iter(self.held.values())) <= held_before:
+            key = next(iter(self.held))
+            del self.held[key]
+            self._tell_next_hops(key, self.routes[key])
+
+    def _cost(self, neighbour: Neighbour) -> int:
+        return neighbour.link.cost
+
+    def _selected(
+        self,
+        key: str,
+        route: Route,
+        seqno: int,
+        distance: int,
+        next_hops: tuple[Neighbour, ...],
+        now: float,
+    ) -> None:
+        if not route.next_hops:
+            if next_hops:
+                self.held.pop(key, None)
+                self._tell_all(key)
+            return
+        self.unsummed[key] = None
+        if route.seqno != seqno or route.distance != distance:
+            self._count_paths(key, route)
+            self._tell_all_but_next_hops(key, route)
+        if route.next_hops != next_hops:
+            self.held.setdefault(key, now)
+            for hop in next_hops:
+                if hop not in route.next_hops:
+                    hop.mark(self.LANE, key)
+            if route.distance > distance:  # our former offer is now too good to leave standing
+                self._tell_next_hops(key, route)
+
+    def _count_paths(self, key: str, route: Route) -> bool:
+        paths = min(fsum([hop.link.heard[ROUTE][key][4] for hop in route.next_hops]), MAX_PATHS)
+        changed = paths != route.paths
+        route.paths = paths
+        return changed
+
+    def _sum(self, key: str, route: Route) -> tuple[bool, bool]:
+        """Return whether the amounts to send changed, and whether every neighbour has spoken."""
+        received = [flows[key] for flows in self._flows if key in flows]
+        load = dependency = 0.0
+        if received:
+            load = fsum([flow[2] for flow in received])
+            dependency = fsum([flow[3] for flow in received])
+        route.load = load
+        route.dependency = min(route.paths * dependency, MAX_AMOUNT)
+        load_out = min((self._traffic + load) / len(route.next_hops), MAX_AMOUNT)
+        dependency_out = min(1 / route.paths + dependency, MAX_AMOUNT)
+        changed = load_out != route.load_out or dependency_out != route.dependency_out
+        route.load_out, route.dependency_out = load_out, dependency_out
+        if not changed and key not in self.held:
+            return False, True
+        spoken = len(received) + len([1 for _, _, offers in self._offers if key in offers])
+        return changed, spoken == len(self._offers)
+
+    def _tell_next_hops(self, key: str, route: Route) -> None:
+        for hop in route.next_hops:
+            hop.mark(self.LANE, key)
+
+    def _tell_all_but_next_hops(self, key: str, route: Route) -> None:
+        for neighbour in self._neighbours:
+            if neighbour not in route.next_hops:
+                neighbour.mark(self.LANE, key)

@@ -1,0 +1,239 @@
+"""Bellman-Ford with all equal-cost next hops, kept loop-free as in Babel (RFC 8966).
+
+Order offers by (-seqno, distance). A node's *feasibility distance* is the best it has ever
+offered, and it uses only offers that are strictly better. Along any chain of next hops the
+feasibility distance therefore falls, however stale the offers are, so no chain closes a loop.
+
+A node whose shortest path is infeasible asks the origin for a higher seqno. Unlike Babel it also
+asks when that path merely ties, since centrality needs every equal-cost next hop.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from meshnode.protocol.journal import Journal
+from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_SEQNO
+from meshnode.protocol.session import records, sync
+from meshnode.protocol.session.link import Link
+from meshnode.protocol.session.neighbours import Neighbour
+from meshnode.protocol.session.records import MAX_DISTANCE, Record
+
+UNREACHABLE = MAX_DISTANCE + 1
+
+
+class Route:
+    __slots__ = (
+        "asked",
+        "dependency",
+        "dependency_out",
+        "distance",
+        "feasible_distance",
+        "feasible_seqno",
+        "load",
+        "load_out",
+        "next_hops",
+        "paths",
+        "seqno",
+        "wanted",
+    )
+
+    def __init__(self) -> None:
+        self.seqno = self.feasible_seqno = self.wanted = 0
+        self.distance = self.feasible_distance = UNREACHABLE
+        self.next_hops: tuple[Neighbour, ...] = ()
+        self.asked: tuple[Neighbour, int] | None = None
+        # The rest belongs to flows.py.
+        self.paths = 1.0
+        self.load = self.dependency = self.load_out = self.dependency_out = 0.0
+
+
+class Router:
+    """As it stands, this spreads the names of the critical nodes. `FlowRouter` routes."""
+
+    OFFER, RETRACTION, REQUEST = records.CRITICAL, records.NOT_CRITICAL, records.CRITICAL_REQUEST
+    LANE, REQUEST_LANE = sync.CRITICALS, sync.CRITICAL_REQUESTS
+
+    def __init__(self, node_id: str, journal: Journal) -> None:
+        self._id = node_id
+        self._journal = journal
+        self._own = Route()
+        self.routes: dict[str, Route] = {node_id: self._own}
+        self.stale: dict[str, None] = {}
+        """Destinations whose route must be selected again."""
+        self.lost: dict[str, float] = {}
+        """When each unreachable destination became so, oldest first."""
+        self.changes = 0
+        """Counts changes of distance or next hops."""
+        self.repairs = 0
+        """Counts routes that were found, were lost or got worse, and requests."""
+        self._neighbours: list[Neighbour] = []
+        self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
+
+    def reachable(self) -> Iterable[tuple[str, Route]]:
+        return ((key, route) for key, route in self.routes.items() if route.next_hops)
+
+    def originate(self, present: bool) -> None:
+        distance = 0 if present else UNREACHABLE
+        if self._own.distance != distance:
+            self._own.distance = distance
+            self._tell_all(self._id)
+
+    def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
+        self._neighbours = neighbours
+        self._offers = [(n, self._cost(n), n.link.heard[self.OFFER]) for n in neighbours]
+        for link in new_links:
+            link.outbox.mark(self.LANE, (key for key, _ in self.reachable()))
+            if self._own.distance == 0:
+                link.outbox.mark(self.LANE, [self._id])
+        for _, _, offers in self._offers:
+            self.stale.update(dict.fromkeys(offers))
+        for key, route in self.routes.items():
+            route.asked = None  # the link that carried the request may be gone
+            self.stale[key] = None
+
+    def receive_offer(self, link: Link, record: Record, now: float) -> None:
+        if self._has_room(link.heard[self.OFFER], record[1], now):
+            link.heard[self.OFFER][record[1]] = record
+            self.stale[record[1]] = None
+
+    def receive_retraction(self, link: Link, record: Record, now: float) -> None:
+        if link.heard[self.OFFER].pop(record[1], None):
+            self.stale[record[1]] = None
+
+    def receive_request(self, link: Link, record: Record, now: float) -> None:
+        _, key, seqno = record
+        route = self.routes.get(key)
+        if route is not None and seqno > route.wanted:
+            route.wanted = seqno
+            self.stale[key] = None
+
+    def record(self, link: Link, key: str) -> Record | None:
+        if key == link.id:
+            return None
+        route = self.routes.get(key)
+        if route is None or route.distance == UNREACHABLE:
+            return (self.RETRACTION, key)
+        return (self.OFFER, key, route.seqno, route.distance)
+
+    def request(self, link: Link, key: str) -> Record | None:
+        route = self.routes.get(key)
+        return (self.REQUEST, key, route.wanted) if route and route.asked else None
+
+    def update(self, now: float) -> list[str]:
+        """Select the stale routes again, and return the destinations whose next hops changed."""
+        stale, self.stale = self.stale, {}
+        moved = []
+        for key in stale:
+            route = self.routes.get(key) or self._add(key, now)
+            if route is self._own:
+                # Jumping, not counting up, lets a restarted node regain its old seqno at once.
+                if route.wanted > route.seqno:
+                    route.seqno = route.wanted
+                    self._tell_all(key)
+            elif route is not None:
+                seqno, distance, next_hops = route.seqno, route.distance, route.next_hops
+                self._select(key, route)
+                self._selected(key, route, seqno, distance, next_hops, now)
+                self.changes += route.distance != distance or route.next_hops != next_hops
+                found = route.distance < distance == UNREACHABLE
+                self.repairs += found or route.distance > distance
+                if route.next_hops != next_hops:
+                    moved.append(key)
+                    if not route.next_hops:
+                        self.lost[key] = now
+                    elif not next_hops:
+                        del self.lost[key]
+        return moved
+
+    def forget(self, before: float) -> list[str]:
+        """Free destinations lost before then, once no neighbour can still be routing through us."""
+        gone = []
+        for key, since in self.lost.items():
+            if since > before:
+                break
+            if not any(k.outbox.owes(self.LANE, key) for n in self._neighbours for k in n.links):
+                gone.append(key)
+        for key in gone:
+            del self.lost[key], self.routes[key]
+            self.stale[key] = None
+        return gone
+
+    def _cost(self, neighbour: Neighbour) -> int:
+        return 1
+
+    def _has_room(self, table: dict[str, Any], key: str, now: float) -> bool:
+        if len(table) < MAX_DESTINATIONS or key in table:
+            return True
+        text = f"ignoring {key!r}: {MAX_DESTINATIONS} destinations is the limit"
+        self._journal.refuse("refused_destinations", text, now)
+        return False
+
+    def _add(self, key: str, now: float) -> Route | None:
+        offered = any(key in offers for _, _, offers in self._offers)
+        if not offered or not self._has_room(self.routes, key, now):
+            return None
+        self.lost[key] = now
+        route = self.routes[key] = Route()
+        return route
+
+    def _select(self, key: str, route: Route) -> None:
+        feasible_seqno, feasible_distance = route.feasible_seqno, route.feasible_distance
+        best = denied = UNREACHABLE
+        next_hops: list[Neighbour] = []
+        lowest = denied_seqno = 0
+        laggard = denied_by = None
+        for neighbour, cost, offers in self._offers:
+            offer = offers.get(key)
+            if offer is None:
+                continue
+            seqno, distance = offer[2], offer[3]
+            total = distance + cost
+            if total > best or total > MAX_DISTANCE:
+                continue
+            if seqno > feasible_seqno or (seqno == feasible_seqno and distance < feasible_distance):
+                if total < best:
+                    best, next_hops, lowest, laggard = total, [], seqno, neighbour
+                elif seqno < lowest:
+                    lowest, laggard = seqno, neighbour
+                next_hops.append(neighbour)
+            elif total < denied:
+                denied, denied_seqno, denied_by = total, seqno, neighbour
+
+        route.distance, route.next_hops = best, tuple(next_hops)
+        if next_hops:
+            # Offering the lowest seqno among the next hops keeps every one of them feasible.
+            route.seqno = lowest
+            if lowest > feasible_seqno or best < feasible_distance:
+                route.feasible_seqno, route.feasible_distance = lowest, best
+
+        if denied_by is not None and denied <= best:
+            needed = route.feasible_seqno + (denied_seqno == route.feasible_seqno)
+            route.wanted = max(route.wanted, min(needed, MAX_SEQNO))
+            self._ask(key, route, denied_by)
+        elif laggard is not None and route.wanted > lowest:
+            self._ask(key, route, laggard)
+        else:
+            route.asked = None
+
+    def _ask(self, key: str, route: Route, neighbour: Neighbour) -> None:
+        if route.asked != (neighbour, route.wanted):
+            route.asked = (neighbour, route.wanted)
+            neighbour.mark(self.REQUEST_LANE, key)
+            self.repairs += 1
+
+    def _selected(
+        self,
+        key: str,
+        route: Route,
+        seqno: int,
+        distance: int,
+        next_hops: tuple[Neighbour, ...],
+        now: float,
+    ) -> None:
+        """Tell the neighbours what differs from the given former values."""
+        if route.seqno != seqno or route.distance != distance:
+            self._tell_all(key)
+
+    def _tell_all(self, key: str) -> None:
+        for neighbour in self._neighbours:
+            neighbour.mark(self.LANE, key)

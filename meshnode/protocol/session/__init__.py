@@ -1,0 +1,1 @@
+"""Sessions with neighbours: the wire format, the handshake, keys, liveness and state sync."""

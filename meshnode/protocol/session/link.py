@@ -1,0 +1,219 @@
+"""One session with one neighbour over one path: numbering, acknowledgements and probes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from meshnode.protocol.limits import MAX_DATAGRAM, WINDOW
+from meshnode.protocol.session import wire
+from meshnode.protocol.session.liveness import Liveness
+from meshnode.protocol.session.records import Record
+from meshnode.protocol.session.sync import ROUTES, Flight, Outbox
+from meshnode.protocol.settings import NEVER, Timing
+
+CLEAN_LINK_SLACK = 0.3
+"""Seconds. Where nothing has been lost, a late ack means a busy neighbour: leave it be."""
+
+Sources = Mapping[int, Callable[["Link", str], Record | None]]
+"""For each lane, what makes the current record of a key. None: there is nothing to say."""
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    interface: str = ""
+
+    def __str__(self) -> str:
+        if self.interface:
+            return f"[{self.host}%{self.interface}]:{self.port}"
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Shared:
+    """What all links of a node have in common."""
+
+    __slots__ = ("counters", "interval_ms", "outgoing", "sources", "timing")
+
+    def __init__(self, timing: Timing, counters: Counter[str], sources: Sources) -> None:
+        self.timing = timing
+        self.counters = counters
+        self.sources = sources
+        self.interval_ms = round(timing.hello * 1000)
+        self.outgoing: list[tuple[bytes, Address]] = []
+
+
+class Link:
+    __slots__ = (
+        "_ack_at",
+        "_bits",
+        "_chase_at",
+        "_chases",
+        "_highest",
+        "_number",
+        "_owing_since",
+        "_probe",
+        "_shared",
+        "_tag_out",
+        "_unacknowledged",
+        "accept",
+        "address",
+        "boot",
+        "cost",
+        "due",
+        "heard",
+        "id",
+        "liveness",
+        "outbox",
+        "peer",
+        "since",
+        "tag_in",
+    )
+
+    def __init__(
+        self,
+        shared: Shared,
+        address: Address,
+        cost: int,
+        token: int,
+        peer: wire.Introduction,
+        now: float,
+    ) -> None:
+        self._shared = shared
+        self.address = address
+        self.cost = cost
+        self.peer = peer
+        self.id = peer.id
+        self.boot = peer.boot
+        self.since = now
+        self.accept: bytes | None = None
+        """The handshake's last step, if it was ours. It is repeated until the session is heard."""
+        # A tag names the session and the direction, so no old or reflected datagram has it.
+        self.tag_in = (peer.token + 2 * token) & wire.MAX_TOKEN
+        self._tag_out = (token + 2 * peer.token) & wire.MAX_TOKEN
+        self.heard: defaultdict[int, dict[str, Any]] = defaultdict(dict)
+        """The neighbour's state, by record type and key."""
+        self.outbox = Outbox()
+        self.liveness = Liveness(shared.timing, now)
+        self._number = self._highest = self._bits = self._unacknowledged = self._chases = 0
+        self._ack_at = self._chase_at = self._owing_since = NEVER
+        self._probe = (0, 0.0)
+        self.due = self.liveness.due
+
+    def is_new(self, number: int) -> bool:
+        """Older datagrams are dropped, which defeats repeats, reordering and replay alike."""
+        return number > self._highest
+
+    def receive(self, fields: tuple[Any, ...], now: float) -> None:
+        """Take in the header of a new, valid datagram."""
+        kind, _, number, interval_ms, loss = fields[1:6]
+        step = number - self._highest
+        self._bits = (self._bits << 1 | 1) << min(step - 1, wire.ACK_BITS) & (2**wire.ACK_BITS - 1)
+        self._highest = number
+        self.liveness.heard(now, interval_ms / 1000, step - 1, loss)
+        if kind != wire.HELLO:
+            self._acknowledged(fields[6], fields[7], now)
+            if len(fields) > 8:
+                self.liveness.busy(now)
+                self._unacknowledged += 1
+                hurry = self._unacknowledged >= WINDOW // 2
+                self._ack_at = min(
+                    self._ack_at, now if hurry else now + self._shared.timing.ack_delay
+                )
+            elif kind == wire.PROBE:
+                self._send_data([])
+        self._reschedule(now)
+
+    def service(self, now: float) -> str | None:
+        """Send whatever is due. If the link is dead, return why."""
+        if self.outbox.pending:
+            self._flush(now)
+        if now >= self.liveness.due:
+            if not self.liveness.probe_again(now):
+                return f"no answer for {now - self.liveness.heard_at:.2f} s"
+            self._send_probe(now)
+        if now - self._owing_since > self._shared.timing.forget / 2:
+            return f"it answers, but takes no records (is the MTU below {MAX_DATAGRAM + 48}?)"
+        if now >= self._chase_at:
+            # The answer to a probe shows which datagrams arrived, and only the rest go again.
+            self._chases += 1
+            self._chase_at = now + self._patience()
+            self._send_probe(now)
+        if now >= self._ack_at:
+            self._send_data([])
+        self._reschedule(now)
+        return None
+
+    def suspect(self, now: float) -> None:
+        self.liveness.suspect(now)
+        self._reschedule(now)
+
+    def repeat_accept(self) -> None:
+        if self.accept and not self._highest:
+            self._shared.outgoing.append((self.accept, self.address))
+
+    def send_short(self, kind: int) -> int:
+        """Send a hello or a goodbye, and return its size."""
+        data = wire.pack((wire.VERSION, kind, *self._header()))
+        self._shared.outgoing.append((data, self.address))
+        return len(data)
+
+    def _reschedule(self, now: float) -> None:
+        ready = self.outbox.pending and self.outbox.ready
+        self.due = now if ready else min(self.liveness.due, self._ack_at, self._chase_at)
+
+    def _patience(self) -> float:
+        timing = self._shared.timing
+        backoff = 1.5 ** min(self._chases, 6)
+        if not self._highest:  # the handshake's last step may be lost, and the peer waiting for it
+            return self.liveness.answer_time * backoff
+        slack = 0.0 if self.liveness.lossy else CLEAN_LINK_SLACK
+        return (self.liveness.answer_time + timing.ack_delay + slack) * backoff
+
+    def _acknowledged(self, ack: int, bits: int, now: float) -> None:
+        in_flight = self.outbox.in_flight
+        if ack in in_flight:
+            self.liveness.measured(now - in_flight[ack].sent_at)
+        elif ack and ack == self._probe[0]:
+            self.liveness.measured(now - self._probe[1])
+            self._probe = (0, 0.0)
+        if before := len(in_flight):
+            delivered, lost = self.outbox.acknowledge(ack, bits)
+            self._shared.counters["records_lost"] += lost
+            if delivered:
+                self._owing_since = now if in_flight else NEVER
+            if len(in_flight) < before:
+                self._chases = 0
+                self._chase_at = now + self._patience() if in_flight else NEVER
+
+    def _flush(self, now: float) -> None:
+        outbox, sources, counters = self.outbox, self._shared.sources, self._shared.counters
+        while outbox.ready:
+            records, keys = outbox.take(lambda lane: partial(sources[lane], self))
+            if records:
+                self._send_data(records)
+                outbox.in_flight[self._number] = Flight(now, keys)
+                self._chase_at = min(self._chase_at, now + self._patience())
+                counters["data_datagrams_sent"] += 1
+                counters["records_sent"] += len(records)
+                counters["route_records_sent"] += len(keys.get(ROUTES, ()))
+        self._owing_since = min(self._owing_since, now) if outbox.in_flight else NEVER
+
+    def _header(self) -> tuple[int, ...]:
+        self._number += 1
+        return self._tag_out, self._number, self._shared.interval_ms, self.liveness.loss_here
+
+    def _header_with_ack(self) -> tuple[int, ...]:
+        self._ack_at, self._unacknowledged = NEVER, 0
+        return *self._header(), self._highest, self._bits
+
+    def _send_data(self, records: list[bytes]) -> None:
+        data = wire.encode_data(self._header_with_ack(), records)
+        self._shared.outgoing.append((data, self.address))
+
+    def _send_probe(self, now: float) -> None:
+        self.repeat_accept()
+        data = wire.encode(wire.PROBE, *self._header_with_ack())
+        self._shared.outgoing.append((data, self.address))
+        self._shared.counters["probes_sent"] += 1
+        self._probe = (self._number, now)
