@@ -39,12 +39,21 @@ LONG_PAUSES = (35.0, 70.0)
 TIMEOUT = 120.0
 
 
-def run_seed(seed: int, tell: Callable[[str], None] | None = None) -> str | None:
-    """Return what went wrong, or None. `tell` gets the story of the run."""
+def run_seed(
+    seed: int,
+    tell: Callable[[str], None] | None = None,
+    prepare: Callable[[Simulation], object] | None = None,
+) -> str | None:
+    """Return what went wrong, or None.
+
+    `tell` gets the story of the run, and `prepare` the simulation before any node starts.
+    """
     rng = Random(seed)
     simulation, wires = _random_simulation(rng, tell or (lambda _: None))
     if tell:
         simulation.on_event = lambda host, e: tell(f"{simulation.now:8.3f}   {host.id}: {e.text}")
+    if prepare:
+        prepare(simulation)
     LoopWatch(simulation)
     try:
         simulation.run(rng.choice(PAUSES))

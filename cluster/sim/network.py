@@ -24,6 +24,7 @@ from meshnode.protocol import Address, Node, Settings
 from meshnode.protocol.journal import Event
 from meshnode.protocol.session.auth import Keys
 from meshnode.protocol.settings import NEVER
+from meshnode.protocol.status import status
 
 SOCKET_BUFFER = 256
 """Datagrams that wait for a frozen node. Further ones are lost."""
@@ -104,6 +105,9 @@ class Simulation:
         """Called after each thing that a node does."""
         self.on_send: Callable[[Host, bytes, Wire], None] | None = None
         self.on_event: Callable[[Host, Event], None] | None = None
+        self.make_node: Callable[[str], Node] = self._make_node
+        """Called at each start of a host. Replace it and `status` to run another release there."""
+        self.status: Callable[[Node, float], dict[str, Any]] = status
         self._queue: list[tuple[float, int, Host | None, Any, Address | None]] = []
         self._order = count()
         self._interfaces = interfaces
@@ -184,10 +188,14 @@ class Simulation:
     def _starter(self, host: Host) -> Callable[[], None]:
         return lambda: None if host.id in self.conditions.nodes else self._revive(host)
 
+    def _make_node(self, key: str) -> Node:
+        node = Node(self.settings(key), self.now, self.rng)
+        node.keys = self.keys
+        return node
+
     def _revive(self, host: Host) -> None:
         if host.node is None:
-            host.node = Node(self.settings(host.id), self.now, self.rng)
-            host.node.keys = self.keys
+            host.node = self.make_node(host.id)
         elif host.waiting is None:
             return
         waiting, host.waiting, host.timer = host.waiting or [], None, NEVER

@@ -8,7 +8,6 @@ from cluster.sim.network import Simulation
 from cluster.verify.checks import Mismatch, check, is_exact
 from cluster.verify.collector import Progress, Verdict, betweenness_error
 from meshnode.protocol import Node
-from meshnode.protocol.status import status
 
 STEP = 0.05
 """Simulated seconds between looks, and up to four times that in a large network."""
@@ -38,7 +37,7 @@ def verify(
     def exact(node: Node) -> bool:
         version = node.boot, node.revision
         if checked.get(node.id, (None,))[0] != version:
-            report = status(node, simulation.now)
+            report = simulation.status(node, simulation.now)
             checked[node.id] = version, is_exact(node.id, report, expected)
             verdict.statuses[node.id] = _slim(report)
         return checked[node.id][1]
@@ -83,7 +82,7 @@ def _explain(simulation: Simulation, expected: Expected, verdict: Verdict) -> No
         if key not in nodes:
             verdict.mismatches.append(Mismatch(key, "process", "running", "it has not started"))
             continue
-        report = status(nodes[key], simulation.now)
+        report = simulation.status(nodes[key], simulation.now)
         verdict.statuses[key] = _slim(report)
         if len(verdict.mismatches) < MAX_MISMATCHES:
             verdict.mismatches += check(key, report, expected)
