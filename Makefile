@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint format
 
 demo: $(VENV)/.installed
-	$(BIN)/meshcluster run topologies/village.edges
+	@$(BIN)/meshcluster run topologies/village.edges
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m "not alone" -n 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)

@@ -1,6 +1,6 @@
 """The operator's questions in the introduction of Nanda and Kotz (2008)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cluster.analysis import cuts, importance
@@ -35,3 +35,23 @@ def find(topology: Topology, nodes: Mapping[str, Mapping[str, Any]]) -> list[Fin
         new_link(network),
         reboot_order(network, importance.ranking(network, centrality)),
     ]
+
+
+def most_pressing(findings: Iterable[Finding]) -> list[Finding]:
+    """Return the findings that an operator acts on, in the order in which to read them.
+
+    Where one failure splits the network, those failures come first. Elsewhere it is news how many
+    failures a split takes. The link that would help follows, and leads if the network is in parts.
+    """
+    by_key = {finding.key: finding for finding in findings}
+
+    def that_name_something(*keys: str) -> list[Finding]:
+        return [f for key in keys if (f := by_key.get(key)) and (f.nodes or f.links)]
+
+    weak_points = that_name_something("cut_points", "bridges")
+    if not weak_points and "failures_to_split" in by_key:
+        weak_points = [by_key["failures_to_split"], *that_name_something("next_cut_points")]
+    remedy = that_name_something("new_link")
+    if remedy and remedy[0].data["options"][0]["measure"] == "connected_pairs":
+        return remedy + weak_points
+    return weak_points + remedy

@@ -32,17 +32,20 @@ def analyze(
     ] = False,
     score: options.NodeScore = options.Score.volume,
     sort: output.Sort = None,
-    top: options.Top = 20,
+    top: options.Top = None,
     as_json: options.Json = False,
     kind: output.FormatName = None,
     file: output.Output = None,
     report: output.Report = None,
+    everything: output.Everything = False,
 ) -> None:
     """Rank a topology's nodes and find its weak points, without starting a node.
 
     Exit status: 0 done, 1 failed, 2 bad input.
     """
-    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=[source])
+    wanted = output.prepare(
+        kind, as_json, file, report, top, sort, everything=everything, inputs=[source]
+    )
     settings: dict[str, Any] = {
         "method": method.value,
         "endpoints": endpoints or wanted.sort == "betweenness_endpoints",

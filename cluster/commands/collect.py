@@ -43,11 +43,12 @@ def collect(
         ),
     ] = 15,
     as_json: options.Json = False,
-    top: options.Top = 20,
+    top: options.Top = None,
     sort: output.Sort = None,
     kind: output.FormatName = None,
     file: output.Output = None,
     report: output.Report = None,
+    everything: output.Everything = False,
 ) -> None:
     """Gather from running nodes, verify them against the links they report, and rank them.
 
@@ -56,7 +57,16 @@ def collect(
     if timeout != timeout:
         raise InputError("--timeout needs a number of seconds")
     wanted = output.prepare(
-        kind, as_json, file, report, top, sort, inputs=[listing], mode="full", routed=True
+        kind,
+        as_json,
+        file,
+        report,
+        top,
+        sort,
+        everything=everything,
+        inputs=[listing],
+        mode="full",
+        routed=True,
     )
     places = read_addresses(addresses or [], listing)
     with ProgressDisplay(len(places)) as display:

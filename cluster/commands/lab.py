@@ -98,11 +98,12 @@ def verify(
     lab: options.LabName = None,
     timeout: options.Timeout = None,
     as_json: options.Json = False,
-    top: options.Top = 20,
+    top: options.Top = None,
     sort: output.Sort = None,
     kind: output.FormatName = None,
     file: output.Output = None,
     report: output.Report = None,
+    everything: output.Everything = False,
 ) -> None:
     """Check a lab against its topology as it now stands.
 
@@ -112,7 +113,9 @@ def verify(
     with store.locked(name, say):  # not in the middle of a change
         opened = open_lab(name)
     mode, inputs = opened.record.settings.mode, [opened.record.source]
-    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=inputs, mode=mode)
+    wanted = output.prepare(
+        kind, as_json, file, report, top, sort, everything=everything, inputs=inputs, mode=mode
+    )
     check(opened, timeout, wanted)
 
 

@@ -9,7 +9,9 @@ import typer
 
 from cluster.backends import BACKENDS
 from cluster.errors import InputError
+from cluster.model import store
 from cluster.model.faults import check_loss
+from cluster.report.brief import BRIEF_ROWS
 from cluster.report.terminal import counted, say
 from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
@@ -78,11 +80,21 @@ Source = Annotated[
 ]
 BackendName = Annotated[
     str,
-    typer.Option(metavar="|".join(RUN_BACKENDS), callback=_backend, help="What a node runs in."),
+    typer.Option(
+        metavar="|".join(RUN_BACKENDS),
+        callback=_backend,
+        autocompletion=lambda: list(RUN_BACKENDS),
+        help="What a node runs in.",
+    ),
 ]
 LabBackendName = Annotated[
     str,
-    typer.Option(metavar="|".join(BACKENDS), callback=_lab_backend, help="What a node runs in."),
+    typer.Option(
+        metavar="|".join(BACKENDS),
+        callback=_lab_backend,
+        autocompletion=lambda: list(BACKENDS),
+        help="What a node runs in.",
+    ),
 ]
 Timeout = Annotated[
     float | None,
@@ -109,7 +121,10 @@ Hello = Annotated[
 ]
 NodeMode = Annotated[Mode, typer.Option(help="local: only LBC and DANCE, without routing.")]
 NodeScore = Annotated[Score, typer.Option(help="What DANCE ranks nodes by.")]
-Top = Annotated[int, typer.Option(metavar="N", min=0, help="Rows of the table; 0 for all.")]
+Top = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=0, help=f"Rows of the table; 0 for all. [default: {BRIEF_ROWS}]"),
+]
 Logs = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep each node's log in this directory.")
 ]
@@ -148,10 +163,18 @@ Reorder = Annotated[float | None, _in_the_air("FRACTION", 1, "share that falls b
 LabName = Annotated[
     str | None,
     typer.Option(
-        "--lab", "-l", metavar="NAME", envvar="MESHCLUSTER_LAB", help="The lab, if several are up."
+        "--lab",
+        "-l",
+        metavar="NAME",
+        envvar="MESHCLUSTER_LAB",
+        autocompletion=store.names,
+        help="The lab, if several are up.",
     ),
 ]
-LabArgument = Annotated[str | None, typer.Argument(metavar="[LAB]", help="The same as --lab.")]
+LabArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="[LAB]", autocompletion=store.names, help="The same as --lab."),
+]
 
 
 def read_air(backend: str, **options: float | None) -> Medium:

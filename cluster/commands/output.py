@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cluster.errors import InputError
+from cluster.report.brief import BRIEF_ROWS
 from cluster.report.destination import check_paths
 from cluster.report.metrics import METRICS
 from cluster.report.output import Format, Options, Result, emit
@@ -30,7 +31,16 @@ Report = Annotated[
 ]
 Sort = Annotated[
     str | None,
-    typer.Option("--sort", metavar="METRIC", help=f"Rank by one of: {', '.join(METRICS)}."),
+    typer.Option(
+        "--sort",
+        metavar="METRIC",
+        autocompletion=lambda: list(METRICS),
+        help=f"Rank by one of: {', '.join(METRICS)}.",
+    ),
+]
+Everything = Annotated[
+    bool,
+    typer.Option("--all", help="Show every node, the legend and all findings, not one screen."),
 ]
 
 
@@ -39,12 +49,13 @@ def prepare(
     as_json: bool,
     output: Path | None,
     report: Path | None,
-    top: int,
+    top: int | None,
     sort: str | None,
     *,
     inputs: Iterable[str | None] = (),
     mode: str | None = None,
     routed: bool = False,
+    everything: bool = True,
 ) -> Options:
     """Check the options before any work is done. `mode` is that of the nodes, if there are any."""
     if as_json and kind not in (None, Format.json):
@@ -65,7 +76,10 @@ def prepare(
         raise InputError(f"--output writes no HTML; use --report {output}")
     check_paths(filter(None, (output, report)), filter(None, inputs))
     kind = Format.json if as_json else kind or _SUFFIXES.get(suffix, Format.table)
-    return Options(kind, output, report, top or None, sort)
+    brief = not everything and output is None  # a file need not fit a screen
+    if brief and top is None:
+        top = BRIEF_ROWS
+    return Options(kind, output, report, top or None, sort, brief)
 
 
 def deliver(result: Result, options: Options) -> None:

@@ -36,7 +36,7 @@ def run(
     loss: options.Loss = 0.0,
     mode: options.NodeMode = options.Mode.full,
     score: options.NodeScore = options.Score.volume,
-    top: options.Top = 20,
+    top: options.Top = None,
     sort: output.Sort = None,
     kind: output.FormatName = None,
     file: output.Output = None,
@@ -51,13 +51,24 @@ def run(
     jitter: options.Jitter = None,
     duplicate: options.Duplicate = None,
     reorder: options.Reorder = None,
+    everything: output.Everything = False,
 ) -> None:
     """Run a topology, live or simulated, verify every node, and rank them.
 
     Exit status: 0 verified, 1 not converged or failed, 2 bad input.
     """
     inputs = [source, scenario]
-    wanted = output.prepare(kind, as_json, file, report, top, sort, inputs=inputs, mode=mode.value)
+    wanted = output.prepare(
+        kind,
+        as_json,
+        file,
+        report,
+        top,
+        sort,
+        everything=everything,
+        inputs=inputs,
+        mode=mode.value,
+    )
     air = options.read_air(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )

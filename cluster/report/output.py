@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from cluster.report.brief import print_brief
 from cluster.report.destination import write_file, write_stdout
 from cluster.report.html import page_data, write_page
 from cluster.report.result import Result
@@ -36,6 +37,8 @@ class Options:
     report: Path | None = None
     top: int | None = None
     sort: str | None = None
+    brief: bool = False
+    """Whether the table leaves out its legend and all but the main findings."""
 
     @property
     def shows_findings(self) -> bool:
@@ -84,6 +87,9 @@ def _table(result: Result, options: Options) -> str:
     if options.output:
         console = Console(file=io.StringIO(), width=FILE_WIDTH, color_system=None)
     console.begin_capture()
-    print_ranking(result.nodes, result.topology, console, top=options.top, by=options.sort)
-    print_findings(result.findings, console)
+    if options.brief:
+        print_brief(result, console, top=options.top, by=options.sort)
+    else:
+        print_ranking(result.nodes, result.topology, console, top=options.top, by=options.sort)
+        print_findings(result.findings, console)
     return "".join(line.rstrip(" ") + "\n" for line in console.end_capture().splitlines())

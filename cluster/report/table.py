@@ -6,7 +6,7 @@ from typing import Any
 
 from rich import box
 from rich.cells import cell_len, set_cell_size
-from rich.console import Console
+from rich.console import Console, Group
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
@@ -46,8 +46,12 @@ def print_ranking(
     *,
     top: int | None = None,
     by: str | None = None,
+    brief: bool = False,
 ) -> None:
-    """Print the nodes and a legend. The default order is betweenness, or LBC in local mode."""
+    """Print the nodes and a legend. The default order is betweenness, or LBC in local mode.
+
+    `brief` leaves out the legend, and keeps the critical nodes to one line.
+    """
     if not nodes:
         console.print("No node has reported any values.")
         return
@@ -79,11 +83,18 @@ def print_ranking(
     order = by.upper() if by in ("lbc", "dance") else by
     console.print(Text(f"{scope}, ranked by {order}", "bold"))
     console.print(table)
-    console.print()
+    if not brief:
+        console.print()
     if critical := sorted(n for n, values in nodes.items() if values.get("role") == "critical"):
         critical.sort(key=lambda node: not topology.costs.get(node))  # those without links last
-        names = _some(critical, topology, console.encoding)
-        console.print(Text(f"Critical nodes ({len(critical)}): {names}\n"))
+        for named in range(_NAMED_NODES, 0, -1):
+            names = _some(critical, topology, console.encoding, named)
+            line = Text(f"Critical nodes ({len(critical)}): {names}")
+            if not brief or line.cell_len <= console.width:
+                break
+        console.print(line, end="\n" if brief else "\n\n")
+    if brief:
+        return
     legend = Table.grid(padding=(0, _GAP))
     for name in fields:
         legend.add_row(METRICS[name].title, METRICS[name].meaning, style="dim")
@@ -91,19 +102,20 @@ def print_ranking(
     console.print(legend)
 
 
-def print_findings(findings: Iterable[Finding], console: Console) -> None:
-    def text(line: str, style: str = "") -> Text:
-        return Text(_shown(line, console.encoding), style, overflow="fold")
+def question_and_answer(finding: Finding, encoding: str) -> Group:
+    answer = Padding(_folding(finding.answer, encoding), (0, 0, 0, 2), expand=False)
+    return Group(_folding(finding.question, encoding, "bold"), answer)
 
+
+def print_findings(findings: Iterable[Finding], console: Console) -> None:
     for finding in findings:
         console.print()
-        console.print(text(finding.question, "bold"))
-        console.print(Padding(text(finding.answer), (0, 0, 0, 2), expand=False))
+        console.print(question_and_answer(finding, console.encoding))
         details = Table.grid(padding=(0, 1, 0, 0))
         details.add_column(no_wrap=True)
         details.add_column(overflow="fold")
         for line in finding.details:
-            details.add_row("  -", text(line))
+            details.add_row("  -", _folding(line, console.encoding))
         if finding.details:
             console.print(details)
 
@@ -144,6 +156,10 @@ def _shown(text: str, encoding: str) -> str:
     return printable(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _folding(text: str, encoding: str, style: str = "") -> Text:
+    return Text(_shown(text, encoding), style, overflow="fold")
+
+
 def _names(nodes: list[str], topology: Topology, room: int, encoding: str) -> list[Text]:
     """Return "id label" for each node within `room` cells, folded if a cut would be ambiguous."""
     names = [_name(node, topology, room, encoding) for node in nodes]
@@ -180,9 +196,9 @@ def _cut_middle(text: str, room: int, mark: str) -> str:
     return f"{set_cell_size(text, room // 2)}{mark}{tail}"
 
 
-def _some(nodes: list[str], topology: Topology, encoding: str) -> str:
-    names = ", ".join(_name(node, topology, 30, encoding).plain for node in nodes[:_NAMED_NODES])
-    return names + (f" and {len(nodes) - _NAMED_NODES} more" if nodes[_NAMED_NODES:] else "")
+def _some(nodes: list[str], topology: Topology, encoding: str, most: int = _NAMED_NODES) -> str:
+    names = ", ".join(_name(node, topology, 30, encoding).plain for node in nodes[:most])
+    return names + (f" and {len(nodes) - most} more" if nodes[most:] else "")
 
 
 def _number(value: object, decimals: int) -> str:

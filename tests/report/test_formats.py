@@ -75,7 +75,7 @@ def test_every_format_has_the_scores(cli):
     assert {node["id"]: node["properties"] for node in listed} == document["nodes"]
     rows = list(csv.DictReader(io.StringIO(Path("out.csv").read_text())))
     assert [(row["id"], float(row["betweenness"])) for row in rows[:2]] == [("hub", 5), ("c", 3)]
-    text = " ".join(cli("analyze", "kite.edges").out.split())
+    text = " ".join(cli("analyze", "kite.edges", "--all").out.split())
     assert document["findings"]
     for finding in document["findings"]:
         assert f"{finding['question']} {finding['answer']}" in text
