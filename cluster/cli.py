@@ -1,7 +1,9 @@
 """The `meshcluster` command. Each group of subcommands is a module of `cluster.commands`."""
 
+import inspect
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -23,32 +25,39 @@ from cluster.report.terminal import say
 from meshnode import __version__
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(analyze.analyze)
-app.command()(run.run)
-app.command()(lab.up)
-app.command()(inspection.ls)
-app.command()(inspection.status)
-app.command()(watch.watch)
-app.command()(lab.verify)
-app.command()(change.fail)
-app.command()(change.restore)
-app.command()(change.cost)
-app.command()(change.loss)
-app.command()(scenario.play)
-app.command()(inspection.ping)
-app.command()(inspection.logs)
-app.command("exec", context_settings={"allow_interspersed_args": False})(inspection.execute)
-app.command()(lab.down)
-app.command()(collect.collect)
-app.command()(campaign.campaign)
-app.command()(export.export)
-app.command()(export.image)
+
+
+def _add(command: Callable[..., None], name: str | None = None, **context: bool) -> None:
+    # Left to itself, the list of commands cuts each summary off at the end of the line.
+    summary = (inspect.getdoc(command) or "").partition("\n\n")[0]
+    app.command(name, short_help=summary, context_settings=context)(command)
+
+
+_add(analyze.analyze)
+_add(run.run)
+_add(lab.up)
+_add(inspection.ls)
+_add(inspection.status)
+_add(watch.watch)
+_add(lab.verify)
+_add(change.fail)
+_add(change.restore)
+_add(change.cost)
+_add(change.loss)
+_add(scenario.play)
+_add(inspection.ping)
+_add(inspection.logs)
+_add(inspection.execute, "exec", allow_interspersed_args=False)
+_add(lab.down)
+_add(collect.collect)
+_add(campaign.campaign)
+_add(export.export)
+_add(export.image)
 
 
 def _print_version(wanted: bool) -> None:
