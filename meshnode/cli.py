@@ -1,27 +1,41 @@
-"""The `meshnode` command. Each subcommand imports what it needs when it runs."""
+"""The commands of `meshnode` as a typer app, for programs that embed or call them.
 
-from typing import Annotated
+The `meshnode` program itself does not load this. Both are built from commands.py.
+"""
+
+from collections.abc import Callable
+from inspect import Parameter, Signature
+from typing import Annotated, Any
 
 import typer
 
-from meshnode import __version__, values
-from meshnode.errors import ConfigError
+from meshnode import __version__
+from meshnode.commands import COMMANDS, CONFIG_FILE, PROGRAM_OPTIONS, SUMMARY
+from meshnode.config import OPTIONS
+from meshnode.options import Option, flag
 
 app = typer.Typer(
-    help="A mesh router that computes routes and centrality from its neighbours alone.",
+    help=SUMMARY,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
+PARAMETER_NAMES = {"json": "as_json"}
+"""Where a function's parameter is not named after its flag."""
 
-def _text(metavar: str, help: str, *names: str) -> object:
-    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+def _annotation(key: str, option: Option) -> Any:
+    kind = bool if option.is_switch else list[str] if option.most else str
+    details = typer.Option(
+        flag(key), metavar=option.metavar or None, help=option.description, show_default=False
+    )
+    return Annotated[kind | None, details]
 
 
-Control = Annotated[str | None, _text("SOCKET", "Path of the node's control socket.")]
-ConfigFile = Annotated[str | None, _text("FILE.toml", "Read settings from this file.")]
+Control = _annotation("control", OPTIONS["control"])
+ConfigFile = _annotation("config", CONFIG_FILE)
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,136 +47,43 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+        bool,
+        typer.Option("--version", callback=_show_version, help=PROGRAM_OPTIONS["version"].help),
     ] = False,
 ) -> None:
     pass
 
 
-@app.command()
-def start(
-    context: typer.Context,
-    id: Annotated[str | None, _text("ID", "This node's name, unique in the mesh.", "--id")] = None,
-    listen: Annotated[str | None, _text("HOST:PORT", "UDP address. [default: [::]:7436]")] = None,
-    peer: Annotated[
-        list[str] | None,
-        _text("HOST:PORT[,cost=C]", "A neighbour, which must list this node too. Repeatable."),
-    ] = None,
-    interface: Annotated[
-        list[str] | None,
-        _text("NAME[,cost=C]", "Find neighbours on this interface, or in this subnet. Repeatable."),
-    ] = None,
-    announce: Annotated[
-        list[str] | None, _text("PREFIX", "Have the mesh route this prefix here. Repeatable.")
-    ] = None,
-    install_routes: Annotated[
-        bool | None, typer.Option("--install-routes", help="Put routes into the kernel.")
-    ] = None,
-    route_table: Annotated[str | None, _text("TABLE", "Kernel table. [default: main]")] = None,
-    accept: Annotated[
-        list[str] | None, _text("PREFIX", "Install only routes within this prefix. Repeatable.")
-    ] = None,
-    accept_default: Annotated[
-        bool | None, typer.Option("--accept-default", help="Install default routes too.")
-    ] = None,
-    follow_kernel: Annotated[
-        bool | None,
-        typer.Option("--follow-kernel", help="Compute routed_load along another daemon's routes."),
-    ] = None,
-    babeld_socket: Annotated[
-        str | None, _text("SOCKET", "Tune babeld's hellos through this control socket of its.")
-    ] = None,
-    babeld_config: Annotated[
-        str | None, _text("FILE", "babeld's configuration. [default: /etc/babeld.conf]")
-    ] = None,
-    http: Annotated[
-        str | None, _text("[HOST:]PORT", "Serve metrics and status. HOST is 127.0.0.1 if left out.")
-    ] = None,
-    key_file: Annotated[
-        str | None, _text("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
-    ] = None,
-    hello: Annotated[
-        str | None, _text("SECONDS", "Time between hellos, before tuning. [default: 1]")
-    ] = None,
-    timers: Annotated[
-        str | None,
-        _text("repair|centrality|uniform", "Which nodes say hello more often. [default: repair]"),
-    ] = None,
-    control: Control = None,
-    mode: Annotated[
-        str | None, _text("full|local", "local: LBC and DANCE only, no routes. [default: full]")
-    ] = None,
-    score: Annotated[str | None, _text("volume|size", "DANCE score. [default: volume]")] = None,
-    traffic: Annotated[
-        str | None, _text("AMOUNT", "What this node sends to each other, for load. [default: 1]")
-    ] = None,
-    log_level: Annotated[str | None, _text("LEVEL", "debug, info, warning or error.")] = None,
-    exit_on_eof: Annotated[
-        bool | None, typer.Option("--exit-on-eof", help="Stop when standard input closes.")
-    ] = None,
-    loss: Annotated[
-        str | None, _text("FRACTION", "For experiments: drop this share of what is sent.")
-    ] = None,
-    config: ConfigFile = None,
-) -> None:
-    """Run a node until SIGTERM or Ctrl-C.
-
-    Each flag can also be a key of the --config file or a MESHNODE_ variable, such as
-    MESHNODE_LOG_LEVEL. Flags win over variables, and variables over the file.
-    """
-    from meshnode.runtime import process
-
-    process.start({key: list(v) if type(v) is tuple else v for key, v in context.params.items()})
+def _signature(name: str) -> Signature:
+    command, kind = COMMANDS[name], Parameter.POSITIONAL_OR_KEYWORD
+    parameters = [Parameter("context", kind, annotation=typer.Context)] if name == "start" else []
+    for key, argument in command.arguments.items():
+        details = typer.Argument(metavar=argument.metavar, help=argument.help)
+        parameters.append(Parameter(key, kind, annotation=Annotated[str, details]))
+    for key, option in command.options.items():
+        # A setting that no flag gives is None, which leaves it to the variable and the file.
+        default = False if option.is_switch and key not in OPTIONS else None
+        named, annotation = PARAMETER_NAMES.get(key, key), _annotation(key, option)
+        parameters.append(Parameter(named, kind, default=default, annotation=annotation))
+    return Signature(parameters)
 
 
-@app.command()
-def status(
-    control: Control = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    watch: Annotated[
-        bool, typer.Option("--watch", help="Refresh until Ctrl-C. With --json, a line each time.")
-    ] = False,
-    interval: Annotated[
-        str | None, _text("SECONDS", "Time between refreshes of --watch. [default: 1]")
-    ] = None,
-    config: ConfigFile = None,
-) -> None:
-    """Show a running node's neighbours, its routes and the whole network's ranking."""
-    from meshnode.client import ask
-    from meshnode.config import read_settings
+def _register(name: str) -> Callable[..., None]:
+    command, signature = COMMANDS[name], _signature(name)
+    keys = {parameter: key for key, parameter in PARAMETER_NAMES.items()}
 
-    control = read_settings({"control": control}, config).get("control")
-    if watch:
-        from meshnode.watch import watch as keep_showing
+    def function(*arguments: Any, **named: Any) -> None:
+        given = signature.bind(*arguments, **named).arguments
+        if context := given.pop("context", None):
+            given |= context.params
+        command.run({keys.get(k, k): list(v) if type(v) is tuple else v for k, v in given.items()})
 
-        keep_showing(control, _seconds("1" if interval is None else interval), as_json)
-        return
-    if interval is not None:
-        raise ConfigError("--interval needs --watch")
-    answer = ask(control, {"command": "status"})
-    if as_json:
-        import json
-
-        print(json.dumps(answer, indent=2))
-    else:
-        from meshnode.display import print_status
-
-        print_status(answer)
+    function.__name__ = function.__qualname__ = name
+    function.__doc__ = f"{command.summary}\n\n{command.details}".strip()
+    function.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    return app.command(short_help=command.summary)(function)
 
 
-def _seconds(interval: str) -> float:
-    try:
-        return values.number(0.05, 3600)(interval)
-    except ValueError as error:
-        raise ConfigError(f"--interval: {error}") from None
-
-
-@app.command()
-def keygen(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Must not exist yet.")],
-) -> None:
-    """Write a new key for --key-file, readable by its owner only."""
-    from meshnode.keyfile import write_new_key
-
-    write_new_key(file)
-    print(f"Wrote a key to {file}. Copy it to every node and start each with --key-file.")
+_functions = {name: _register(name) for name in COMMANDS}
+start, status, keygen = _functions["start"], _functions["status"], _functions["keygen"]

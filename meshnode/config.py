@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args
 
 from meshnode import values
 from meshnode.errors import ConfigError
-from meshnode.names import check_id
+from meshnode.options import Option, choice, flag, switch, variable
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.metrics.dance import SCORES
 from meshnode.protocol.settings import Mode, Settings, Timing
@@ -21,31 +21,98 @@ PORT = 7436
 
 
 class Config(NamedTuple):
-    id: str
-    listen: HostPort | None = None
+    """Each field declares one setting: its flag, variable, key in the file, help and default.
+
+    A new one goes last, since programs may give the fields by position, and gets a row in
+    docs/meshnode.md.
+    """
+
+    id: Annotated[str, Option("ID", "This node's name, unique in the mesh.", values.node_id)]
+    listen: Annotated[
+        HostPort | None,
+        Option("HOST:PORT", "UDP address.", values.host_port, default=f"[::]:{PORT}"),
+    ] = None
     """None: every address, on `PORT`."""
-    peer: tuple[Peer, ...] = ()
-    interface: tuple[Interface, ...] = ()
-    announce: tuple[bytes, ...] = ()
-    install_routes: bool = False
-    route_table: int = values.MAIN_TABLE
-    accept: tuple[bytes, ...] = ()
-    accept_default: bool = False
-    follow_kernel: bool = False
-    babeld_socket: str | None = None
-    babeld_config: str = "/etc/babeld.conf"
-    http: HostPort | None = None
-    key_file: str | None = None
-    hello: float = 1.0
-    timers: str = "repair"
-    control: str | None = None
+    peer: Annotated[
+        tuple[Peer, ...],
+        Option(
+            "HOST:PORT[,cost=C]",
+            "A neighbour, which must list this node too.",
+            values.peer,
+            most=MAX_LINKS,
+        ),
+    ] = ()
+    interface: Annotated[
+        tuple[Interface, ...],
+        Option(
+            "NAME[,cost=C]",
+            "Find neighbours on this interface, or in this subnet.",
+            values.interface,
+            most=MAX_LINKS,
+        ),
+    ] = ()
+    announce: Annotated[
+        tuple[bytes, ...],
+        Option("PREFIX", "Have the mesh route this prefix here.", values.prefix, most=MAX_PREFIXES),
+    ] = ()
+    install_routes: Annotated[bool, switch("Put routes into the kernel.")] = False
+    route_table: Annotated[
+        int, Option("TABLE", "Kernel table.", values.route_table, default="main")
+    ] = values.MAIN_TABLE
+    accept: Annotated[
+        tuple[bytes, ...],
+        Option(
+            "PREFIX",
+            "Install only routes within this prefix.",
+            values.prefix,
+            most=1024,
+            default="all",
+        ),
+    ] = ()
+    accept_default: Annotated[bool, switch("Install default routes too.")] = False
+    follow_kernel: Annotated[bool, switch("Compute routed_load along another daemon's routes.")] = (
+        False
+    )
+    babeld_socket: Annotated[
+        str | None, Option("SOCKET", "Tune babeld's hellos through its control socket.")
+    ] = None
+    babeld_config: Annotated[str, Option("FILE", "babeld's configuration.")] = "/etc/babeld.conf"
+    http: Annotated[
+        HostPort | None,
+        Option(
+            "[HOST:]PORT",
+            "Serve metrics and status. HOST is 127.0.0.1 if left out.",
+            values.loopback_unless_told,
+        ),
+    ] = None
+    key_file: Annotated[
+        str | None, Option("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
+    ] = None
+    hello: Annotated[
+        float, Option("SECONDS", "Time between hellos, before tuning.", values.number(0.01, 600))
+    ] = 1.0
+    timers: Annotated[str, choice(TIMERS, "Which nodes say hello more often.")] = "repair"
+    control: Annotated[str | None, Option("SOCKET", "Path of the node's control socket.")] = None
     """None: the default path."""
-    mode: Mode = "full"
-    score: str = "volume"
-    traffic: float = 1.0
-    log_level: str = "info"
-    exit_on_eof: bool = False
-    loss: float = 0.0
+    mode: Annotated[Mode, choice(get_args(Mode), "local: LBC and DANCE only, no routes.")] = "full"
+    score: Annotated[str, choice(SCORES, "DANCE score.")] = "volume"
+    traffic: Annotated[
+        float,
+        Option(
+            "AMOUNT", "What this node sends to each other, for load.", values.number(0, MAX_TRAFFIC)
+        ),
+    ] = 1.0
+    log_level: Annotated[
+        str,
+        choice(("debug", "info", "warning", "error"), "debug, info, warning or error.", "LEVEL"),
+    ] = "info"
+    exit_on_eof: Annotated[bool, switch("Stop when standard input closes.")] = False
+    loss: Annotated[
+        float,
+        Option(
+            "FRACTION", "For experiments: drop this share of what is sent.", values.number(0, 1)
+        ),
+    ] = 0.0
 
     def checked(self) -> "Config":
         """Return it, or raise ConfigError if two settings exclude each other."""
@@ -74,36 +141,22 @@ class Config(NamedTuple):
         )
 
 
-PARSERS: dict[str, Callable[[Any], Any]] = {
-    "id": lambda value: check_id(values.text(value)),
-    "listen": values.host_port,
-    "peer": values.peer,
-    "interface": values.interface,
-    "announce": values.prefix,
-    "install_routes": values.switch,
-    "route_table": values.route_table,
-    "accept": values.prefix,
-    "accept_default": values.switch,
-    "follow_kernel": values.switch,
-    "babeld_socket": values.text,
-    "babeld_config": values.text,
-    "http": values.loopback_unless_told,
-    "key_file": values.text,
-    "hello": values.number(0.01, 600),
-    "timers": values.one_of(TIMERS),
-    "control": values.text,
-    "mode": values.one_of(("full", "local")),
-    "score": values.one_of(SCORES),
-    "traffic": values.number(0, MAX_TRAFFIC),
-    "log_level": values.one_of(("debug", "info", "warning", "error")),
-    "exit_on_eof": values.switch,
-    "loss": values.number(0, 1),
-}
+def _declared(key: str) -> Option:
+    option: Option = Config.__annotations__[key].__metadata__[0]
+    default = Config._field_defaults.get(key)
+    if option.default or option.is_switch or default in (None, ()):
+        return option
+    return option._replace(default=f"{default:g}" if isinstance(default, float) else str(default))
 
-REPEATABLE = {"peer": MAX_LINKS, "interface": MAX_LINKS, "announce": MAX_PREFIXES, "accept": 1024}
+
+OPTIONS = {key: _declared(key) for key in Config._fields}
+
+PARSERS: dict[str, Callable[[Any], Any]] = {key: option.parse for key, option in OPTIONS.items()}
+
+REPEATABLE = {key: option.most for key, option in OPTIONS.items() if option.most}
 """Settings that hold a list, and its greatest length."""
 
-SWITCHES = {key for key, parse in PARSERS.items() if parse is values.switch}
+SWITCHES = {key for key, option in OPTIONS.items() if option.is_switch}
 
 Given = tuple[str, object, str]
 """A setting, its value as written, and where that was."""
@@ -129,9 +182,7 @@ def read_settings(
     file = file or environment.get("MESHNODE_CONFIG")
     given = [*(_from_file(file) if file else ()), *_from_environment(environment)]
     given += [
-        (key, value, "--" + key.replace("_", "-"))
-        for key, value in flags.items()
-        if value is not None and value != []
+        (key, value, flag(key)) for key, value in flags.items() if value is not None and value != []
     ]
     return {key: _parse(key, value, where) for key, value, where in given}
 
@@ -150,7 +201,7 @@ def _parse(key: str, value: object, where: str) -> object:
 
 def _from_environment(environment: Mapping[str, str]) -> Iterator[Given]:
     for key in PARSERS:
-        name = f"MESHNODE_{key.upper()}"
+        name = variable(key)
         if value := environment.get(name):
             yield key, value.split() if key in REPEATABLE else value, name
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from meshnode.cost import UNIT, parse_cost
+from meshnode.names import check_id
 from meshnode.prefixes import is_routable, parse_prefix
 
 MAIN_TABLE = 254
@@ -34,6 +35,10 @@ def text(value: object) -> str:
     if value == "" or "\0" in str(value):
         raise ValueError("cannot be empty or hold a NUL")
     return str(value)
+
+
+def node_id(value: object) -> str:
+    return check_id(text(value))
 
 
 def switch(value: object) -> bool:

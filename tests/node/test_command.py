@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shlex
 import signal
 import socket
 import stat
@@ -13,7 +14,9 @@ import pytest
 
 from meshnode.__main__ import start_flags
 from meshnode.cli import app
+from meshnode.commands import COMMANDS
 from meshnode.config import PARSERS, SWITCHES
+from meshnode.options import flag
 from tests.node.conftest import until
 from tests.reference.helpers import network
 
@@ -125,7 +128,8 @@ async def test_bad_control_requests_get_errors(mesh):
 
 
 def test_the_daemon_imports_nothing_heavy():
-    modules = "meshnode.__main__, meshnode.runtime.process, meshnode.runtime.kernel.interfaces"
+    modules = "meshnode.__main__, meshnode.commands, meshnode.runtime.process"
+    modules += ", meshnode.runtime.kernel.interfaces"
     code = f"import sys, {modules}, meshnode.runtime.kernel.installer; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages = {name.partition(".")[0] for name in loaded.split()}
@@ -145,3 +149,82 @@ def test_start_reads_its_flags_as_typer_does(monkeypatch):
     assert seen == [start_flags(arguments)]
     for wrong in ("--help", "--id", "--colour=red", "--exit-on-eof=1", "stray"):
         assert start_flags(["start", wrong]) is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("strat", "no such command: 'strat'; did you mean start?"),
+        ("start --helo 1", "no such option: '--helo'; did you mean --hello?"),
+        ("start --id", "--id needs a value: ID"),
+        ("status --json=1", "--json takes no value"),
+        ("status now", "unexpected argument 'now'"),
+        ("keygen", "FILE is missing"),
+        ("--show-completion csh", "no completion for the shell 'csh'"),
+    ],
+)
+def test_a_wrong_command_line_is_one_line(arguments, message):
+    done = meshnode(*arguments.split())
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+
+
+def test_help_shows_whole_summaries_and_every_flag(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "70")
+    overview = " ".join(meshnode("--help").stdout.split())
+    for name, command in COMMANDS.items():
+        assert f"{name} {command.summary}" in overview
+        page = meshnode(name, "--help").stdout
+        assert max(map(len, page.splitlines())) <= 70
+        for key, option in command.options.items():
+            row = f"{flag(key)} {option.metavar} {option.description}"
+            assert " ".join(row.split()) in " ".join(page.split())
+
+
+async def test_commands_run_without_typer_and_rich(mesh, folder):
+    def bare(*arguments):
+        code = "import sys; sys.modules.update(typer=None, click=None, rich=None)\n"
+        code += "from meshnode.__main__ import main; main()"
+        command = [sys.executable, "-c", code, *arguments]
+        return subprocess.run(command, input="", capture_output=True, text=True, timeout=60)
+
+    net = await mesh(network("a b"), start=False)
+    await net.start("a")
+    a, b = net.config("a"), net.config("b")
+    shown = await asyncio.to_thread(bare, "status", "--control", a.control)
+    assert json.loads(shown.stdout)["id"] == "a"
+    assert "Commands:" in bare("--help").stdout
+    assert bare("keygen", "--", str(folder / "key")).returncode == 0
+    flags = [f"--listen={b.listen}", f"--control={b.control}", f"--key-file={folder}/key"]
+    done = bare("start", "--id=b", "--exit-on-eof", *flags)
+    assert done.returncode == 0
+    assert "standard input closed" in done.stderr
+
+
+def test_bash_completes_after_the_install(tmp_path):
+    home = tmp_path / "my home"
+    home.mkdir()
+    (home / ".bashrc").write_text("mine=kept")
+    environment = {**os.environ, "HOME": str(home), "SHELL": "/bin/bash", "XDG_DATA_HOME": ""}
+    for _ in range(2):
+        subprocess.run([*MESHNODE, "--install-completion"], env=environment, check=True)
+    assert (home / ".bashrc").read_text().count("source ") == 1
+    expected = {
+        "st": "start status",
+        "start --acc": "--accept --accept-default",
+        "start --mode ''": "full local",
+        "start --mode = l": "local",
+        "status --json --w": "--watch",
+        "start --config ''": "",
+        "keygen ''": "",
+    }
+    script = f"""
+        meshnode() {{ {shlex.join(MESHNODE)} "$@"; }}
+        press_tab() {{
+            COMP_WORDS=(meshnode "$@") COMP_CWORD=$#
+            $(complete -p meshnode | sed 's/.*-F //') && echo "${{COMPREPLY[*]}}"
+        }}
+        source ~/.bashrc; echo $mine
+    """ + "".join(f"press_tab {words}\n" for words in expected)
+    done = subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["kept", *expected.values()]

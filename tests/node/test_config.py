@@ -1,7 +1,12 @@
+import re
+from pathlib import Path
+
 import pytest
 
-from meshnode.config import load_config
+from meshnode.commands import COMMANDS
+from meshnode.config import OPTIONS, Config, load_config
 from meshnode.errors import ConfigError
+from meshnode.options import flag
 from meshnode.values import HostPort, Peer
 
 FILE = 'id = "köln"\nhello = 2\nlog-level = "debug"\npeer = ["[::1]:7000,cost=0.1", "b:7001"]\n'
@@ -62,3 +67,27 @@ def test_errors_name_the_variable_and_the_file(tmp_path):
         load_config({"id": "a"}, None, {"MESHNODE_MODE": "x"})
     with pytest.raises(ConfigError, match=r"none\.toml: No such file"):
         load_config({}, str(tmp_path / "none.toml"), {})
+
+
+def test_the_manual_lists_each_option_as_it_is_declared():
+    page = (Path(__file__).parents[2] / "docs/meshnode.md").read_text()
+    rows = re.findall(r"^\| `(--.*?)` \|(.*?)\|(.*)\|$", page, re.MULTILINE)
+    documented = [
+        (usage.replace("\\|", "|"), default.strip(" `"), "Repeatable" in meaning)
+        for usage, default, meaning in rows
+    ]
+    assert documented == [
+        (
+            f"{flag(key)} {option.metavar}".strip(),
+            "required" if key == "id" else "off" if option.is_switch else option.default,
+            bool(option.most),
+        )
+        for key, option in COMMANDS["start"].options.items()
+    ]
+
+
+def test_the_default_in_the_help_is_the_one_in_force():
+    for key, option in OPTIONS.items():
+        if option.default and getattr(Config("a"), key) not in (None, ()):
+            assert load_config({"id": "a", key: option.default}, None, {}) == Config("a")
+    assert (OPTIONS["hello"].default, OPTIONS["route_table"].default) == ("1", "main")

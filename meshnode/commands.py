@@ -1,0 +1,99 @@
+"""The commands of `meshnode`. Each imports what it needs when it runs."""
+
+import sys
+from typing import Any
+
+from meshnode import values
+from meshnode.config import OPTIONS, read_settings
+from meshnode.errors import ConfigError, NodeError
+from meshnode.options import Command, Option, switch
+
+SUMMARY = "A mesh router that computes routes and centrality from its neighbours alone."
+
+CONFIG_FILE = Option("FILE.toml", "Read settings from this file.")
+INTERVAL = Option(
+    "SECONDS", "Time between refreshes of --watch.", values.number(0.05, 3600), default="1"
+)
+
+PROGRAM_OPTIONS = {
+    "version": switch("Show the version and exit."),
+    "install_completion": Option("[SHELL]", "Have Tab complete commands and flags in new shells."),
+    "show_completion": Option("[SHELL]", "Print the script that does so, for bash, zsh or fish."),
+}
+"""What may stand in place of a command."""
+
+
+def _start(given: dict[str, Any]) -> None:
+    from meshnode.runtime import process
+
+    process.start(given)
+
+
+def _status(given: dict[str, Any]) -> None:
+    import json
+    from importlib.util import find_spec
+
+    from meshnode.client import ask
+
+    control = read_settings({"control": given.get("control")}, given.get("config")).get("control")
+    as_json, interval = bool(given.get("json")), given.get("interval")
+    if given.get("watch"):
+        if not find_spec("rich"):
+            raise NodeError("--watch needs the Python package rich")
+        from meshnode.watch import watch
+
+        watch(control, _seconds(INTERVAL.default if interval is None else interval), as_json)
+        return
+    if interval is not None:
+        raise ConfigError("--interval needs --watch")
+    answer = ask(control, {"command": "status"})
+    if not as_json and find_spec("rich"):
+        from meshnode.display import print_status
+
+        print_status(answer)
+        return
+    if not as_json:
+        print("meshnode: tables need the Python package rich, so this is JSON", file=sys.stderr)
+    print(json.dumps(answer, indent=2))
+
+
+def _seconds(interval: str) -> float:
+    try:
+        return float(INTERVAL.parse(interval))
+    except ValueError as error:
+        raise ConfigError(f"--interval: {error}") from None
+
+
+def _keygen(given: dict[str, Any]) -> None:
+    from meshnode.keyfile import write_new_key
+
+    write_new_key(given["file"])
+    print(f"Wrote a key to {given['file']}. Copy it to every node and start each with --key-file.")
+
+
+COMMANDS = {
+    "start": Command(
+        _start,
+        "Run a node until SIGTERM or Ctrl-C.",
+        {**OPTIONS, "config": CONFIG_FILE},
+        details="Each flag can also be a key of the --config file or a MESHNODE_ variable, such as "
+        "MESHNODE_LOG_LEVEL. Flags win over variables, and variables over the file.",
+    ),
+    "status": Command(
+        _status,
+        "Show a running node's neighbours, its routes and the whole network's ranking.",
+        {
+            "control": OPTIONS["control"],
+            "json": switch("Print one JSON document."),
+            "watch": switch("Refresh until Ctrl-C. With --json, a line each time."),
+            "interval": INTERVAL,
+            "config": CONFIG_FILE,
+        },
+    ),
+    "keygen": Command(
+        _keygen,
+        "Write a new key for --key-file, readable by its owner only.",
+        {},
+        arguments={"file": Option("FILE", "Must not exist yet.")},
+    ),
+}
