@@ -91,7 +91,7 @@ def run(
         player = Player(network, read_scenario(scenario, network.record), say)
 
     outcome = _perform(network, timeout, player)
-    verdict, topology = outcome.played or outcome.verdict, network.current()
+    verdict, topology = outcome.last, network.current()
     _tell(network, outcome, timeout)
     result = run_result(verdict, topology, _timing(network, outcome, player))
     # After a scenario too, the chart is that of the start.
@@ -127,7 +127,7 @@ class _SimulationDisplay(ProgressDisplay):
 
 
 def _tell(network: Network, outcome: Outcome, timeout: float) -> None:
-    first, last, unit = outcome.verdict, outcome.played or outcome.verdict, network.unit
+    first, last, unit = outcome.verdict, outcome.last, network.unit
     simulated = isinstance(network, SimBackend)
     if last.converged:
         nodes = counted(len(network.topology.costs), "node")
@@ -144,7 +144,7 @@ def _tell(network: Network, outcome: Outcome, timeout: float) -> None:
                 + ("with no loop." if simulated else "verified.")
             )
     else:
-        seconds = last.seconds + (0.0 if outcome.played else outcome.start_seconds)
+        seconds = last.seconds + (outcome.start_seconds if outcome.played is None else 0.0)
         print_failure(replace(last, seconds=seconds), Console(stderr=True), unit)
         if seconds >= timeout:
             say(f"\nThe run timed out after {timeout:g} {unit}. --timeout SECONDS allows longer.")

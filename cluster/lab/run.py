@@ -23,6 +23,10 @@ class Outcome:
     played: Verdict | None = None
     """The last verdict of a scenario."""
 
+    @property
+    def last(self) -> Verdict:
+        return self.verdict if self.played is None else self.played
+
 
 def default_timeout(topology: Topology, hello: float) -> float:
     """Allow for starting each node, for routing each destination over each link, and for hellos."""

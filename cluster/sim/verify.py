@@ -5,8 +5,16 @@ from typing import Any
 
 from cluster.reference import Expected, reference
 from cluster.sim.network import Simulation
+from cluster.topology import Topology
 from cluster.verify.checks import Mismatch, check, is_exact
-from cluster.verify.collector import Progress, Verdict, betweenness_error
+from cluster.verify.wait import (
+    Look,
+    Progress,
+    Verdict,
+    betweenness_error,
+    wait_until_exact,
+    without_loop,
+)
 from meshnode.protocol import Node
 
 STEP = 0.05
@@ -31,45 +39,57 @@ def verify(
         return Verdict(True, 0.0)
     traffic = {each.id: each.traffic for each in settings}
     expected = reference(topology, settings[0].mode, settings[0].score, traffic)
-    began, verdict = simulation.now, Verdict(False, 0.0)
-    checked: dict[str, tuple[tuple[int, int], bool]] = {}
+    watch = _Watch(simulation, topology, expected)
+    verdict = without_loop(wait_until_exact(watch, timeout, hold, progress))
+    verdict.statuses = watch.statuses
+    if verdict.converged:
+        changed_at = max(node.changed_at for node in simulation.nodes().values())
+        verdict.last_change = min(changed_at - watch.began, verdict.seconds)
+    else:
+        _explain(simulation, expected, verdict)
+    return verdict
 
-    def exact(node: Node) -> bool:
-        version = node.boot, node.revision
-        if checked.get(node.id, (None,))[0] != version:
-            report = simulation.status(node, simulation.now)
-            checked[node.id] = version, is_exact(node.id, report, expected)
-            verdict.statuses[node.id] = _slim(report)
-        return checked[node.id][1]
 
-    since: float | None = None
-    while True:
-        seconds, nodes = simulation.now - began, simulation.nodes()
+class _Watch:
+    def __init__(self, simulation: Simulation, topology: Topology, expected: Expected) -> None:
+        self.began = simulation.now
+        self.statuses: dict[str, dict[str, Any]] = {}
+        self._simulation = simulation
+        self._costs = topology.costs
+        self._expected = expected
+        self._checked: dict[str, tuple[tuple[int, int], bool]] = {}
+        self._since: float | None = None
+
+    async def look(self) -> Look:
+        seconds, nodes = self._simulation.now - self.began, self._simulation.nodes()
         # A full check is dear, so none is made until all nodes have their links and are quiet.
         ready = sum(
-            node.settled and node.neighbours.keys() == topology.costs[key].keys()
+            node.settled and node.neighbours.keys() == self._costs[key].keys()
             for key, node in nodes.items()
         )
-        worth_checking = since is not None or ready == len(settings)
-        if not (worth_checking and all(map(exact, nodes.values()))):
-            since = None
-        elif since is None:
-            since = seconds
-        if expected.mode == "full" and (since is None or since == seconds):
-            error = betweenness_error(expected, {k: n.router.betweenness for k, n in nodes.items()})
-            if not verdict.errors or verdict.errors[-1][1] != error:
-                verdict.errors.append((seconds, error))
-        if progress:
-            progress(Progress(seconds, len(settings), len(nodes), ready))
-        if since is not None and seconds >= since + hold:
-            verdict.converged, verdict.seconds = True, since
-            verdict.last_change = min(max(n.changed_at for n in nodes.values()) - began, since)
-            return verdict
-        if since is None and seconds >= timeout:
-            verdict.seconds = seconds
-            _explain(simulation, expected, verdict)
-            return verdict
-        simulation.run(STEP * min(max(1, len(settings) // 500), 4))
+        worth_checking = self._since is not None or ready == len(self._costs)
+        if not (worth_checking and all(map(self._is_exact, nodes.values()))):
+            self._since = None
+        elif self._since is None:
+            self._since = seconds
+        error = None
+        if self._expected.mode == "full" and self._since in (None, seconds):
+            error = betweenness_error(
+                self._expected, {k: n.router.betweenness for k, n in nodes.items()}
+            )
+        progress = Progress(seconds, len(self._costs), len(nodes), ready)
+        return Look(progress, self._since, seconds, error)
+
+    async def pause(self) -> None:
+        self._simulation.run(STEP * min(max(1, len(self._costs) // 500), 4))
+
+    def _is_exact(self, node: Node) -> bool:
+        version = node.boot, node.revision
+        if self._checked.get(node.id, (None,))[0] != version:
+            report = self._simulation.status(node, self._simulation.now)
+            self._checked[node.id] = version, is_exact(node.id, report, self._expected)
+            self.statuses[node.id] = _slim(report)
+        return self._checked[node.id][1]
 
 
 def _slim(report: dict[str, Any]) -> dict[str, Any]:

@@ -9,14 +9,15 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from cluster.reference import BlockCache, Expected, reference
 from cluster.topology.model import Topology
 from cluster.verify.checks import SILENT, Mismatch, as_number, check, is_exact
+from cluster.verify.wait import Look, Progress, Verdict, betweenness_error, wait_until_exact
 
-__all__ = ["Mismatch", "Observer", "Progress", "Verdict", "collect"]
+__all__ = ["Mismatch", "Observer", "Progress", "Verdict", "betweenness_error", "collect"]
 
 POLL = 0.1
 """Seconds between the pulses of one node."""
@@ -43,29 +44,6 @@ class Observer(Protocol):
         """Return why the node is gone, if it is known to be."""
 
 
-@dataclass(frozen=True)
-class Progress:
-    seconds: float
-    total: int
-    answering: int
-    exact: int
-
-
-@dataclass
-class Verdict:
-    converged: bool
-    seconds: float
-    """From the call until the values were exact (the hold excluded), or until giving up."""
-    statuses: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """What the nodes last reported. Counters are as old as the revision."""
-    mismatches: list[Mismatch] = field(default_factory=list)
-    """Empty after a time-out only if the values came right too late to be held."""
-    errors: list[tuple[float, float]] = field(default_factory=list)
-    """(seconds, relative L2 error of reported betweenness) at each change; empty in local mode."""
-    last_change: float = 0.0
-    """When a value last changed, by the nodes' own account. Negative if before the call."""
-
-
 async def collect(
     observer: Observer,
     topology: Topology,
@@ -87,7 +65,7 @@ async def collect(
     """
     started = asyncio.get_running_loop().time()
     expected = await asyncio.to_thread(reference, topology, mode, score, traffic, cache)
-    return await _Collection(observer, expected, started, sample, progress).run(timeout, hold)
+    return await _Collection(observer, expected, started, sample).run(timeout, hold, progress)
 
 
 @dataclass
@@ -112,29 +90,28 @@ class _Collection:
         expected: Expected,
         started: float,
         sample: float | None,
-        progress: Callable[[Progress], None] | None,
     ) -> None:
         self.observer = observer
         self.expected = expected
         self.started = started
         self.sample = math.inf if sample is None else sample
-        self.progress = progress
         self.nodes = {node: _Watched() for node in expected.nodes}
         self.interval = max(min(POLL, self.sample), len(self.nodes) / MAX_PULSE_RATE, 0.001)
-        self.errors: list[tuple[float, float]] = []
+        self.watchers: list[asyncio.Task[None]] = []
         self.stopping = False
 
     def now(self) -> float:
         return asyncio.get_running_loop().time() - self.started
 
-    async def run(self, timeout: float, hold: float) -> Verdict:
-        watchers = [
+    async def run(
+        self, timeout: float, hold: float, progress: Callable[[Progress], None] | None
+    ) -> Verdict:
+        watchers = self.watchers = [
             asyncio.create_task(self.watch(node, self.interval * place / len(self.nodes)))
             for place, node in enumerate(self.nodes)
         ]
         try:
-            verdict = await self.judge(watchers, self.now() + timeout, hold)
-            gave_up = self.now()
+            verdict = await wait_until_exact(self, self.now() + timeout, hold, progress)
             self.stopping = True
             if watchers:
                 await asyncio.wait(watchers, timeout=GRACE)
@@ -143,27 +120,29 @@ class _Collection:
             for watcher in watchers:
                 watcher.cancel()
             await asyncio.gather(*watchers, return_exceptions=True)
-        return verdict or await self.explain_timeout(gave_up)
+        if not verdict.converged and not verdict.mismatches:
+            verdict.mismatches = await self.explain_timeout()
+            verdict.record_error(self.now(), self.error())
+        self.add_statuses(verdict)
+        return verdict
 
-    async def judge(
-        self, watchers: list[asyncio.Task[None]], deadline: float, hold: float
-    ) -> Verdict | None:
-        """Return the verdict, or None when time is up."""
-        while True:
-            for watcher in watchers:
-                if watcher.done():
-                    watcher.result()  # a fault in the observer is not a silent node
-            self.report()
-            if deaths := self.deaths():
-                return self.verdict(False, self.now(), deaths)
-            since = self.all_exact_since()
-            if since is not None and all(
-                watched.confirmed_at >= since + hold for watched in self.nodes.values()
-            ):
-                return self.verdict(True, since, [])
-            if self.now() >= deadline and (since is None or since > deadline):
-                return None
-            await asyncio.sleep(self.interval / 2)
+    async def look(self) -> Look:
+        for watcher in self.watchers:
+            if watcher.done():
+                watcher.result()  # a fault in the observer is not a silent node
+        nodes, now = self.nodes.values(), self.now()
+        answering = sum(watched.answering for watched in nodes)
+        exact = sum(watched.exact_since is not None for watched in nodes)
+        return Look(
+            Progress(now, len(nodes), answering, exact),
+            self.all_exact_since(),
+            min((watched.confirmed_at for watched in nodes), default=math.inf),
+            self.error(),
+            self.deaths(),
+        )
+
+    async def pause(self) -> None:
+        await asyncio.sleep(self.interval / 2)
 
     async def watch(self, node: str, delay: float) -> None:
         await asyncio.sleep(delay)
@@ -224,50 +203,32 @@ class _Collection:
             if (reason := self.observer.died(node)) is not None
         ]
 
-    async def explain_timeout(self, seconds: float) -> Verdict:
+    async def explain_timeout(self) -> list[Mismatch]:
         answered = await asyncio.gather(*(self.fetch(*item) for item in self.nodes.items()))
-        self.record_error()
         if deaths := self.deaths():
-            return self.verdict(False, seconds, deaths)
+            return deaths
         silent, wrong = [], []
         for (node, watched), fresh in zip(self.nodes.items(), answered, strict=True):
             if fresh and watched.status is not None:
                 wrong += check(node, watched.status, self.expected)
             else:
                 silent.append(Mismatch(node, "status", "a status", SILENT))
-        return self.verdict(False, seconds, silent + wrong)
+        return silent + wrong
 
-    def report(self) -> None:
-        self.record_error()
-        if self.progress:
-            answering = sum(watched.answering for watched in self.nodes.values())
-            exact = sum(watched.exact_since is not None for watched in self.nodes.values())
-            self.progress(Progress(self.now(), len(self.nodes), answering, exact))
-
-    def record_error(self) -> None:
+    def error(self) -> float | None:
         if self.expected.mode != "full":
-            return
+            return None
         reported = {n: (w.status or {}).get("betweenness") for n, w in self.nodes.items()}
-        error = betweenness_error(self.expected, reported)
-        if not self.errors or self.errors[-1][1] != error:
-            self.errors.append((self.now(), error))
+        return betweenness_error(self.expected, reported)
 
-    def verdict(self, converged: bool, seconds: float, mismatches: list[Mismatch]) -> Verdict:
-        statuses = {n: w.status for n, w in self.nodes.items() if w.status is not None}
+    def add_statuses(self, verdict: Verdict) -> None:
+        verdict.statuses = {n: w.status for n, w in self.nodes.items() if w.status is not None}
         changes = (
             w.fetched_at - (as_number(w.status.get("unchanged_for")) or 0.0)
             for w in self.nodes.values()
             if w.status is not None
         )
-        last_change = min(max(changes, default=seconds), seconds)
-        return Verdict(converged, seconds, statuses, mismatches, self.errors, last_change)
-
-
-def betweenness_error(expected: Expected, reported: Mapping[str, object]) -> float:
-    """Return the relative L2 error. A node that has reported no number counts as reporting 0."""
-    right = [values["betweenness"] for values in expected.nodes.values()]
-    numbers = [as_number(reported.get(node)) or 0.0 for node in expected.nodes]
-    return math.dist(right, numbers) / (math.hypot(*right) or 1.0)
+        verdict.last_change = min(max(changes, default=verdict.seconds), verdict.seconds)
 
 
 def _version(answer: dict[str, Any]) -> tuple[object, object]:

@@ -1,6 +1,7 @@
 """Rebuild a network from its nodes' accounts, and verify as much as those accounts decide."""
 
 import asyncio
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
 from cluster.verify.checks import SILENT, Mismatch, check
-from cluster.verify.collector import Progress
+from cluster.verify.wait import Look, Progress, wait_until_exact
 
 HOLD = 1.0
 """Seconds between two looks, which must agree."""
@@ -68,22 +69,40 @@ async def gather(
     addresses: Sequence[Address], timeout: float, progress: Callable[[Progress], None]
 ) -> tuple[Survey, float]:
     """Look until all answer and are verified, or time is up. Return the last look, and its time."""
-    clock = asyncio.get_running_loop().time
-    began, last, late = clock(), None, False
-    while True:
-        answers = await _ask_all(addresses, max(began + timeout, clock() + PATIENCE))
-        survey = await asyncio.to_thread(judge, answers)
-        survey.held = last is not None and last.exact and last.topology == survey.topology
-        seconds = clock() - began
-        if survey.verified and not survey.silent:
-            return survey, seconds
-        # A first exact look gets its second, however late. But only one does.
-        if late or (seconds >= timeout and (survey.held or not survey.exact)):
-            return survey, seconds
-        late = seconds >= timeout
+    watch = _Surveyor(addresses, timeout)
+    await wait_until_exact(watch, timeout, HOLD, progress)
+    return watch.survey, watch.seconds
+
+
+class _Surveyor:
+    """Each look asks every address and rebuilds the network, since no topology is given."""
+
+    def __init__(self, addresses: Sequence[Address], timeout: float) -> None:
+        self.survey, self.seconds = Survey(), 0.0
+        self._addresses = addresses
+        self._clock = asyncio.get_running_loop().time
+        self._began = self._clock()
+        self._deadline = self._began + timeout
+        self._since = 0.0
+
+    async def look(self) -> Look:
+        answers = await _ask_all(self._addresses, max(self._deadline, self._clock() + PATIENCE))
+        last, survey = self.survey, await asyncio.to_thread(judge, answers)
+        survey.held = last.exact and last.topology == survey.topology
+        self.survey, self.seconds = survey, self._clock() - self._began
+        if not survey.held:
+            self._since = self.seconds
+        total = len(self._addresses)
         exact = set(survey.whole) - {mismatch.node for mismatch in survey.wrong}
-        progress(Progress(seconds, len(addresses), len(addresses) - len(survey.silent), len(exact)))
-        last = survey
+        return Look(
+            Progress(self.seconds, total, total - len(survey.silent), len(exact)),
+            self._since if survey.exact else None,
+            # Two looks that agree are the hold, even if the timer between them fired early.
+            math.inf if survey.held else -math.inf,
+            complete=not survey.silent,
+        )
+
+    async def pause(self) -> None:
         await asyncio.sleep(HOLD)
 
 
