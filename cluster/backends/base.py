@@ -8,7 +8,7 @@ from copy import deepcopy
 from typing import Any, ClassVar
 
 from cluster.backends.network import Network
-from cluster.errors import ClusterError
+from cluster.errors import ClusterError, InputError
 from cluster.model.addresses import AddressPlan
 from cluster.model.faults import (
     Change,
@@ -205,3 +205,22 @@ class Backend(Network):
     @abstractmethod
     def exec_command(self, node: str, command: Sequence[str]) -> list[str]:
         """Return a command that runs `command` beside the node, where `meshnode status` works."""
+
+    def batch_command(self, node: str, command: Sequence[str]) -> list[str]:
+        """Return `exec_command` for a program that reads the output, with no terminal."""
+        return self.exec_command(node, command)
+
+    def ping_command(self, a: str, b: str, ipv4: bool, count: int) -> list[str]:
+        """Return what to run beside `a` to ping `b`, or raise InputError if nodes cannot."""
+        if not self.forwards:
+            raise InputError(
+                f"nodes on the {self.record.backend} backend have no addresses to ping; "
+                "use the netns or docker backend"
+            )
+        if self.settings.mode != "full":
+            raise InputError("nodes in local mode have no routes to ping over; use full mode")
+        if count < 1:
+            raise InputError(f"count must be 1 or more, not {count}")
+        address = self.plan.ipv4 if ipv4 else self.plan.ipv6
+        flags = ["-n", "-c", str(count), "-i", "0.2", "-W", "2", "-I", str(address(a))]
+        return ["ping", *flags, str(address(b))]

@@ -299,5 +299,8 @@ class DockerBackend(Backend):
         terminal = ["--tty"] if sys.stdin.isatty() and sys.stdout.isatty() else []
         return ["docker", "exec", "--interactive", *terminal, self.container(node), *command]
 
+    def batch_command(self, node: str, command: Sequence[str]) -> list[str]:
+        return ["docker", "exec", self.container(node), *command]
+
     def _work(self, function: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
         return asyncio.wrap_future(self._workers.submit(function, *arguments))

@@ -173,6 +173,7 @@ class LocalBackend(Backend):
         if process := self._process(node):
             orphans.send(process, signal.SIGCONT)
         elif self._directory.exists():
+            await self.kill(node)  # reaps a child that ended by itself
             self._launch(node)
         else:
             raise ClusterError(

@@ -1,6 +1,7 @@
 """All nodes in this process, on a virtual clock. Its coroutines never give way to the loop."""
 
 import gc
+import json
 import logging
 import resource
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from random import Random
+from typing import Any
 
 from cluster.backends.network import Network, log_name, make_log_directory
 from cluster.errors import ClusterError, InputError
@@ -34,6 +36,7 @@ NOT_SIMULATED = (
 """Settings that the topology decides, or that are about a process, its sockets or its kernel."""
 
 LEVELS = logging.getLevelNamesMapping()
+BOOT_STEP = 0.05
 
 
 class SimBackend(Network):
@@ -77,7 +80,32 @@ class SimBackend(Network):
     async def start(self, progress: Callable[[int], None]) -> None:
         """The nodes start in the first moments of whatever comes next."""
         if self.settings.logs:
-            self.simulation.on_event = self._log
+            self.keep_logs()
+
+    async def boot(self) -> None:
+        """Let those first moments pass, so that every node can be asked."""
+        while len(self.simulation.nodes()) < len(self.topology.costs):
+            await self.sleep(BOOT_STEP)
+
+    async def status(self, node: str) -> dict[str, Any] | None:
+        """Return what a daemon's control socket would; None if the node is not running."""
+        running = self.simulation.nodes().get(node)
+        if running is None:
+            return None
+        answer: dict[str, Any] = json.loads(json.dumps(self.simulation.status(running, self.now())))
+        return answer
+
+    def died(self, node: str) -> str | None:
+        """A simulated node ends only when it is failed."""
+        return None
+
+    def keep_logs(self) -> None:
+        self.simulation.on_event = self._log
+
+    def log(self, node: str, lines: int | None) -> str:
+        """Return what the node has logged since `keep_logs`, or the last `lines` of it."""
+        kept = self._logs[node]
+        return "".join(kept if lines is None else kept[max(len(kept) - lines, 0) :])
 
     def _log(self, host: Host, event: Event) -> None:
         level = event.level.upper()

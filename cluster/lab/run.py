@@ -1,9 +1,10 @@
 """One run: start a network, verify it, and take it down whatever happens."""
 
 import asyncio
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from cluster.backends.network import Network
 from cluster.lab.player import Player
@@ -45,20 +46,46 @@ async def run_network(
 
     A `player` has its turn once the network is verified, with as long again for each `verify`.
     """
+    async with removed_afterwards(backend):
+        outcome = await _start_and_verify(backend, timeout, starting, verifying)
+        if player and outcome.verdict.converged:
+            outcome.played = await player.play(timeout, verifying)
+        return outcome
+
+
+@asynccontextmanager
+async def removed_afterwards(backend: Network) -> AsyncIterator[None]:
+    """Check the host. After the block, remove whatever was started, however often cancelled."""
     backend.check_host()
     record = backend.record
+
+    async def remove() -> None:
+        await backend.stop()
+        if backend.leaves_traces:
+            store.forget(record.name)
+
     with ExitStack() as held:
         if backend.leaves_traces:  # so that `ls` and `down` find what a killed run leaves
             held.enter_context(store.created(record, f"run-{record.token}", exact=True))
         try:
-            outcome = await _start_and_verify(backend, timeout, starting, verifying)
-            if player and outcome.verdict.converged:
-                outcome.played = await player.play(timeout, verifying)
-            return outcome
+            yield
         finally:
-            await backend.stop()
-            if backend.leaves_traces:
-                store.forget(record.name)
+            await _to_its_end(remove)
+
+
+async def _to_its_end(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    """Put off any cancellation until `work`, which must be safe to repeat, is done."""
+    task, cancellation = asyncio.create_task(work()), None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            cancellation = error
+        if task.cancelled():  # a loop that shuts down cancels every task
+            task = asyncio.create_task(work())
+    task.result()
+    if cancellation:
+        raise cancellation
 
 
 async def _start_and_verify(

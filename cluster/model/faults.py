@@ -1,13 +1,18 @@
 """What can be done to a network, as plain data, and what the network is like afterwards."""
 
+import sys
+import warnings
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar, get_args
 
 from cluster.errors import InputError
 from cluster.topology import Topology
-from meshnode.cost import MAX_COST, format_cost
+from meshnode.cost import MAX_COST, UNIT, format_cost, parse_cost
 
 T = TypeVar("T")
+
+SUSPECT_COST = UNIT // 100
+"""Fewer millionths than this were probably meant as whole units."""
 
 NodeFault: TypeAlias = Literal["killed", "frozen"]
 """A frozen node keeps its state and its sockets, and does nothing."""
@@ -41,12 +46,33 @@ class RestoreLink:
 
 @dataclass(frozen=True)
 class SetCost:
-    """The cost from a to b, in millionths, and from b to a unless `one_way`."""
+    """The cost from a to b, in millionths, and from b to a unless `one_way`.
+
+    `SetCost.of` takes the units of a topology file instead.
+    """
 
     a: str
     b: str
     cost: int
     one_way: bool = False
+
+    def __post_init__(self) -> None:
+        # This package's own modules pass on costs that are parsed already, however small.
+        caller = sys._getframe(2).f_globals.get("__name__", "")
+        if 0 < self.cost < SUSPECT_COST and not caller.startswith("cluster."):
+            warnings.warn(
+                f"SetCost counts in millionths, so {self.cost} is a cost of {self.cost / UNIT:f}. "
+                f"For a cost of {self.cost}, write SetCost.of({self.a!r}, {self.b!r}, {self.cost})",
+                stacklevel=3,
+            )
+
+    @classmethod
+    def of(cls, a: str, b: str, cost: float | str, one_way: bool = False) -> "SetCost":
+        """Take a cost as a topology file has it, such as 2.5, or raise InputError."""
+        try:
+            return cls(a, b, parse_cost(cost), one_way)
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,17 @@ from pathlib import Path
 
 import pytest
 
+from tests.api.test_docs import examples
 from tests.conftest import require
 
 ROOT = Path(__file__).resolve().parents[2]
+
+UNRELATED_TEST = """
+import sys
+
+def test_the_plugin_is_there_and_has_loaded_little(launch_mesh):
+    assert not {"cluster.lab", "networkx", "numpy", "pytest_asyncio"} & sys.modules.keys()
+"""
 
 
 def call(*command, cwd=None):
@@ -45,3 +53,18 @@ def test_installed_copy_runs_a_topology(environment, tmp_path, monkeypatch, orig
     out = call(environment / "bin/meshcluster", "run", "tie.edges", "--json", cwd=tmp_path)
     assert json.loads(out)["nodes"]["b"]["betweenness"] == 0.5
     assert "--peer" in call(environment / "bin/meshnode", "start", "--help", cwd=tmp_path)
+    if origin == "wheel":
+        check_the_pytest_fixture(pip, environment / "bin/pytest", tmp_path)
+
+
+def check_the_pytest_fixture(pip, command, directory):
+    call(*pip, "install", "--no-compile", "pytest")
+    (directory / "test_plain.py").write_text(UNRELATED_TEST)
+    assert "1 passed" in call(command, "-W", "error", "test_plain.py", cwd=directory)
+
+    call(*pip, "install", "--no-compile", "pytest-asyncio")
+    five_nodes = examples()[0]
+    assert "ring:5" in five_nodes and len(five_nodes.splitlines()) < 10
+    (directory / "test_ring.py").write_text(five_nodes)
+    for flags in [], ["-p", "cluster.pytest_plugin"]:
+        assert "1 passed" in call(command, *flags, "test_ring.py", cwd=directory)

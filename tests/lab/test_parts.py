@@ -26,7 +26,11 @@ def saved(tmp_path, monkeypatch):
     monkeypatch.setenv("MESHCLUSTER_STATE", str(tmp_path))
     settings = Settings(logs=tmp_path / "logs", loss=0.1, extra=("--traffic=1",))
     record = Record(RING, settings, backend="process", stays=True)
-    for change in FailNode("0"), FailLink("2", "1", "silent"), SetCost("2", "3", 5, one_way=True):
+    for change in (
+        FailNode("0"),
+        FailLink("2", "1", "silent"),
+        SetCost.of("2", "3", 5e-6, one_way=True),
+    ):
         record.conditions.apply(change, RING)
     with store.created(record, "lab", exact=True):
         return record
@@ -34,7 +38,12 @@ def saved(tmp_path, monkeypatch):
 
 def test_a_link_stays_failed_when_its_node_is_restored():
     conditions = Conditions()
-    for change in FailNode("0"), FailLink("1", "0"), SetCost("0", "3", 5, True), RestoreNode("0"):
+    for change in (
+        FailNode("0"),
+        FailLink("1", "0"),
+        SetCost.of("0", "3", 5e-6, True),
+        RestoreNode("0"),
+    ):
         conditions.apply(change, RING)
     costs = conditions.current(RING).costs
     assert (costs["0"], costs["3"]["0"]) == ({"3": 5}, UNIT)
