@@ -2,6 +2,7 @@ import hashlib
 import os
 import subprocess
 import sys
+from collections import Counter
 from itertools import pairwise
 
 import pytest
@@ -111,11 +112,13 @@ def test_a_silent_neighbour_is_dropped_well_before_a_second_hello_is_missed(seed
     assert simulation.counters()["neighbours_lost"] == 2
 
 
-def test_a_slow_link_is_given_time():
-    simulation = Simulation(load_topology("ring:4"), air=Medium(delay=0.7, jitter=0.3, loss=0.1))
-    exact(simulation)
-    simulation.run(120)
-    assert simulation.counters()["neighbours_lost"] == 0
+async def test_a_slow_link_is_given_time(launch_mesh):
+    net = await launch_mesh("ring:4", "sim", loss=0.1, medium=Medium(delay=0.7, jitter=0.3))
+    await net.verify()
+    await net.sleep(120)
+    for node in net.nodes:
+        counters = Counter((await net.status(node))["counters"])
+        assert counters["probes_sent"] > 0 and counters["neighbours_lost"] == 0
 
 
 def test_a_node_stalled_past_all_memory_closes_no_loop():
@@ -134,8 +137,9 @@ def test_a_node_stalled_past_all_memory_closes_no_loop():
 
 
 @pytest.mark.parametrize("loss", [0, 0.2])
-def test_a_link_reports_the_loss_that_it_has(loss):
-    simulation = settled("a b", air=Medium(loss=loss))
-    simulation.run(300 * loss)
-    (link,) = exact(simulation).statuses["a"]["neighbours"]["b"]["links"]
+async def test_a_link_reports_the_loss_that_it_has(launch_mesh, loss):
+    net = await launch_mesh(network("a b"), "sim", loss=loss)
+    await net.verify()
+    await net.sleep(300 * loss)
+    (link,) = (await net.verify()).statuses["a"]["neighbours"]["b"]["links"]
     assert link["loss"] == pytest.approx(loss, rel=0.4)
