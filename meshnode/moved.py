@@ -55,11 +55,25 @@ MOVED = {
 }
 """Each old path, and the module or modules that hold its names now."""
 
+PARENTS = {name.rpartition(".")[0] for name in MOVED}
+
+
+class FormerParent(ModuleType):
+    """A package that a module has left. `package.module` still gives it, with no import."""
+
+    def __getattr__(self, name: str) -> ModuleType:
+        if (path := f"{self.__name__}.{name}") in MOVED:
+            return import_module(path)
+        return super().__getattribute__(name)  # type: ignore[no-any-return]  # the usual error
+
 
 class MovedModules:
     """A finder and loader for `sys.meta_path`."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        parent = name.rpartition(".")[0]
+        if parent in PARENTS and type(sys.modules.get(parent)) is ModuleType:
+            sys.modules[parent].__class__ = FormerParent
         # Deriving from importlib.abc.Loader would load a megabyte into every daemon.
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
 
