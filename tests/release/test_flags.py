@@ -2,14 +2,17 @@
 
 import json
 import os
+import re
 import sys
 
 import pytest
 
 from meshnode.__main__ import main, start_flags
+from meshnode.cli import app
 from meshnode.config import load_config
 from tests.release.compare import lost_fields, lost_flags
 from tests.release.surface import commands
+from tests.release.trees import NEW
 
 SAMPLES = {
     "id": "church",
@@ -80,13 +83,24 @@ def test_a_setting_means_what_it_did(name, cores, tmp_path, monkeypatch):
     assert_same(was, load_config({}, None, environment))
     assert_same(was, load_config({}, start_flags(["start", "--config", str(file)])["config"]))
 
-    by_typer = []
-    monkeypatch.setattr("meshnode.__main__.start_flags", lambda arguments: None)
-    monkeypatch.setattr("meshnode.runtime.process.start", by_typer.append)
+    started = []
+    monkeypatch.setattr("meshnode.runtime.process.start", started.append)
+    monkeypatch.setattr("gc.disable", lambda: None)
     monkeypatch.setattr(sys, "argv", ["meshnode", *words])
-    with pytest.raises(SystemExit, match="0"):
-        main()
-    assert_same(was, load_config({k: v for k, v in by_typer[0].items() if k != "config"}))
+    main()
+    app(words, standalone_mode=False)
+    assert len(started) == 2
+    for flags in started:
+        assert_same(was, load_config({k: v for k, v in flags.items() if k != "config"}))
+
+
+def test_the_meshnode_program_knows_every_released_flag(surface):
+    """It reads its arguments itself, so what its typer app takes does not show that."""
+    for command, was in surface["commands"].items():
+        program, *words = command.split()
+        if program == "meshnode":
+            known = re.findall(r"--[\w-]+", NEW.run(program, *words, "--help"))
+            assert was["flags"].keys() - {"--help"} <= set(known), command
 
 
 def test_the_released_config_file_opens(cores, released):
