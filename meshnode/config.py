@@ -138,6 +138,7 @@ class Config(NamedTuple):
             Timing(self.hello),
             self.timers,
             self.follow_kernel,
+            self.log_level == "debug",
         )
 
 

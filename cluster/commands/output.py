@@ -12,10 +12,12 @@ from cluster.report.destination import check_paths
 from cluster.report.metrics import METRICS
 from cluster.report.output import Format, Options, Result, emit
 from cluster.report.terminal import say
+from meshnode.protocol.metrics.table import NUMERIC
 
 _SUFFIXES = {f".{kind}": kind for kind in Format} | {".xml": Format.graphml}
 _CENTRAL_ONLY = ("eigenvector", "betweenness_endpoints", "betweenness_relative")
-_FULL_MODE_ONLY = ("betweenness", "load", "bridging")
+_UNVERIFIED = tuple(metric.name for metric in NUMERIC if not metric.verified)
+_FULL_MODE_ONLY = tuple(metric.name for metric in NUMERIC if metric.needs_routes)
 
 FormatName = Annotated[
     Format | None,
@@ -62,7 +64,7 @@ def prepare(
         raise InputError(f"--json and --format {kind} disagree; give one of them")
     if sort is not None:
         lacking = (_CENTRAL_ONLY if mode else ()) + (_FULL_MODE_ONLY if mode == "local" else ())
-        known = [name for name in METRICS if routed or name != "routed_load"]
+        known = [name for name in METRICS if routed or name not in _UNVERIFIED]
         choices = [name for name in known if name not in lacking]
         if (sort := sort.lower().replace("-", "_")) not in choices:
             cause = f"nodes in {mode} mode report no" if sort in lacking else "there is no metric"

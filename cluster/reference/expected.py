@@ -1,7 +1,7 @@
 """Everything that the nodes of a topology should end up knowing."""
 
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,18 +13,18 @@ from cluster.reference.paths import all_paths
 from cluster.reference.puzis import Centrality, by_blocks
 from cluster.topology.model import Topology
 
-FIELDS = (
-    "degree",
-    "load",
-    "betweenness",
-    "ego_betweenness",
-    "bridging_coefficient",
-    "lbc",
-    "bridging",
-    "dance",
-    "role",
-    "critical_node",
+LOCAL: dict[str, Callable[[lbc.Adjacency, str], Any]] = {
+    "degree": lambda adjacent, node: len(adjacent[node]),
+    "ego_betweenness": lbc.ego_betweenness,
+    "bridging_coefficient": lbc.bridging_coefficient,
+}
+"""The reference of each metric that follows from the links around one node."""
+
+_FIRST_FIELDS = (
+    *("degree", "load", "betweenness", "ego_betweenness", "bridging_coefficient", "lbc"),
+    *("bridging", "dance", "role", "critical_node"),
 )
+FIELDS = tuple(dict.fromkeys((*_FIRST_FIELDS, *LOCAL)))
 MODES = ("full", "local")
 
 
@@ -121,18 +121,12 @@ def _add_local_fields(expected: Expected) -> None:
     scores = dance.scores(adjacent, expected.score)
     elected = dance.elect(adjacent, scores)
     for node in adjacent:
-        ego = lbc.ego_betweenness(adjacent, node)
-        coefficient = lbc.bridging_coefficient(adjacent, node)
-        role, critical_node = elected[node]
-        expected.nodes[node] = dict.fromkeys(FIELDS) | {
-            "degree": len(adjacent[node]),
-            "ego_betweenness": ego,
-            "bridging_coefficient": coefficient,
-            "lbc": ego * coefficient,
-            "dance": scores[node],
-            "role": role,
-            "critical_node": critical_node,
-        }
+        values: dict[str, Any] = dict.fromkeys(FIELDS)
+        expected.nodes[node] = values
+        values |= {name: compute(adjacent, node) for name, compute in LOCAL.items()}
+        values["lbc"] = values["ego_betweenness"] * values["bridging_coefficient"]
+        values["dance"] = scores[node]
+        values["role"], values["critical_node"] = elected[node]
 
 
 def _add_components(expected: Expected) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cluster.verify.checks import as_number
+from meshnode.protocol.metrics.table import NUMERIC
 
 Nodes = Mapping[str, Mapping[str, Any]]
 
@@ -14,16 +15,12 @@ class Metric(NamedTuple):
     meaning: str
 
 
+_SHOWN_FIRST = ("degree", "betweenness", "load", "routed_load", "lbc", "dance", "bridging")
+_OF_NODES = {m.name: Metric(m.title, m.decimals, m.meaning) for m in NUMERIC}
+
 METRICS = {
-    "degree": Metric("Links", 0, "how many neighbours the node has"),
-    "betweenness": Metric("Betweenness", 1, "pairs of other nodes whose shortest paths cross it"),
-    "load": Metric("Load", 1, "traffic it forwards when every node sends to every other"),
-    "routed_load": Metric("Routed", 1, "load along the kernels' routes, as reported: not verified"),
-    "lbc": Metric("LBC", 2, "high where it bridges well-connected groups of nodes"),
-    "dance": Metric("DANCE", 0, "how well connected the nodes within two hops are"),
-    "bridging": Metric("Bridging", 2, "betweenness times the bridging coefficient"),
-    "ego_betweenness": Metric("Ego", 1, "betweenness among the node and its neighbours"),
-    "bridging_coefficient": Metric("Coefficient", 3, "high where its neighbours have more links"),
+    **{name: _OF_NODES[name] for name in _SHOWN_FIRST},
+    **_OF_NODES,
     "eigenvector": Metric("Eigenvector", 3, "high where its neighbours score high themselves"),
     "betweenness_endpoints": Metric("With ends", 1, "betweenness that counts its own paths too"),
     "betweenness_relative": Metric("Relative", 4, "betweenness as a share of the most possible"),

@@ -1,6 +1,7 @@
 """What must hold during a simulation, and after it has settled."""
 
 from collections.abc import Callable
+from typing import Any
 
 from cluster.sim.network import Host, Simulation, Wire
 from meshnode.protocol import Node
@@ -9,7 +10,7 @@ from meshnode.protocol.session import wire
 from meshnode.protocol.session.records import SUMMARY
 from meshnode.protocol.settings import NEVER
 
-ROUTERS: dict[str, Callable[[Node], Router]] = {
+ROUTERS: dict[str, Callable[[Node], Router[Any]]] = {
     "route": lambda node: node.router,
     "route to critical node": lambda node: node.criticals,
 }

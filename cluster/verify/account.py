@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from cluster.reference import FIELDS
 from cluster.reference.dance import SCORES
 from cluster.reference.expected import MODES
 from cluster.verify.address import NoAnswer
@@ -12,6 +11,7 @@ from cluster.verify.checks import as_number, printable
 from meshnode.cost import parse_cost
 from meshnode.names import check_id
 from meshnode.protocol.limits import MAX_LINKS, MAX_TRAFFIC
+from meshnode.protocol.metrics.table import VERIFIED
 
 T = TypeVar("T")
 
@@ -51,12 +51,9 @@ def read_account(status: dict[str, Any]) -> Account:
     node, costs = get("id", _id), get("neighbours", _costs)
     if node in costs:
         raise NoAnswer("not a usable status: the node is its own neighbour")
-    kinds: dict[str, Callable[[Any], object]] = {
-        "role": _one_of(*ROLES),
-        "critical_node": _optional(_id),
-    }
-    for name in FIELDS:
-        get(name, kinds.get(name, _optional(_number)))
+    kinds: dict[str, Callable[[Any], object]] = {"role": _one_of(*ROLES), "id": _optional(_id)}
+    for metric in VERIFIED:
+        get(metric.name, kinds.get(metric.kind, _optional(_number)))
     return Account(
         node,
         get("boot", _number),

@@ -7,6 +7,7 @@ from typing import Any
 
 from cluster.reference import Expected
 from meshnode.cost import UNIT
+from meshnode.protocol.metrics.table import LATER
 
 TOLERANCE = 1e-9
 """Relative, and absolute for values below 1."""
@@ -15,6 +16,7 @@ MISSING = "(missing)"
 PRESENT = "(present)"
 SILENT = "(no answer)"
 _SHOWN_CHARACTERS = 200
+_LATER = {metric.name for metric in LATER}
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def _mismatches(node: str, status: object, expected: Expected) -> Iterator[Misma
     own: dict[str, Any] = {"id": node, "mode": expected.mode, "score": expected.score}
     own |= _summary(node, expected) | {"critical_nodes": component.critical_nodes}
     for key, value in own.items():
-        if not _same(value, reported := status.get(key, MISSING)):
+        if _wrong(key, value, reported := status.get(key, MISSING)):
             yield Mismatch(node, key, value, reported)
 
     neighbours = {n: {"cost": cost / UNIT} for n, cost in expected.neighbours[node].items()}
@@ -103,11 +105,16 @@ def _table(
             yield Mismatch(node, f"{name}[{key}]", row, reported_row)
         else:
             for column, value in row.items():
-                if not _same(value, reported := reported_row.get(column, MISSING)):
+                if _wrong(column, value, reported := reported_row.get(column, MISSING)):
                     yield Mismatch(node, f"{name}[{key}].{column}", value, reported)
     for key in table:
         if key not in rows:
             yield Mismatch(node, f"{name}[{key}]", MISSING, table[key])
+
+
+def _wrong(field: str, expected: object, reported: Any) -> bool:
+    """A node of an earlier release lacks the later metrics, for itself and for all others."""
+    return not _same(expected, reported) and not (reported is MISSING and field in _LATER)
 
 
 def _same(expected: object, reported: Any) -> bool:

@@ -11,13 +11,15 @@ from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
 from cluster.verify.checks import SILENT, Mismatch, check
+from cluster.verify.collector import Progress
 from cluster.verify.wait import Look, Progress, wait_until_exact
+from meshnode.protocol.metrics.table import VERIFIED
 
 HOLD = 1.0
 """Seconds between two looks, which must agree."""
 AT_ONCE = 128
 
-REACH = {"degree": 0, "ego_betweenness": 1, "bridging_coefficient": 1, "lbc": 1, "dance": 2}
+REACH = {metric.name: metric.reach for metric in VERIFIED if metric.reach is not None}
 """A value is decided once the links of all nodes within so many hops are known."""
 
 

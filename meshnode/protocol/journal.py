@@ -38,22 +38,44 @@ class Event(NamedTuple):
     text: str
 
 
-class Journal:
+class Allowance:
+    """A token bucket of log lines."""
+
+    __slots__ = ("_lines", "_topped_up")
+
     def __init__(self, now: float) -> None:
-        self.counters: Counter[str] = Counter(dict.fromkeys(ALWAYS_SHOWN, 0))
-        self.events: list[Event] = []
-        self._refusals: dict[str, tuple[float, str]] = {}
-        self._allowance: float = LOG_BURST
+        self._lines: float = LOG_BURST
         self._topped_up = now
 
-    def log(self, level: Level, text: str, now: float) -> None:
-        self._allowance = min(LOG_BURST, self._allowance + (now - self._topped_up) * LOG_RATE)
+    def take(self, now: float) -> bool:
+        self._lines = min(LOG_BURST, self._lines + (now - self._topped_up) * LOG_RATE)
         self._topped_up = now
-        if self._allowance >= 1 and len(self.events) < LOG_BURST:
-            self._allowance -= 1
+        if self._lines < 1:
+            return False
+        self._lines -= 1
+        return True
+
+
+class Journal:
+    def __init__(self, now: float, verbose: bool = False) -> None:
+        self.counters: Counter[str] = Counter(dict.fromkeys(ALWAYS_SHOWN, 0))
+        self.events: list[Event] = []
+        self.verbose = verbose
+        """Whether `debug` is wanted. Callers on a busy path ask before they make the text."""
+        self._refusals: dict[str, tuple[float, str]] = {}
+        self._allowance = Allowance(now)
+        self._debug_allowance = Allowance(now)  # apart, so that detail never displaces a warning
+
+    def log(self, level: Level, text: str, now: float) -> None:
+        allowance = self._debug_allowance if level == "debug" else self._allowance
+        if len(self.events) < LOG_BURST * (1 + self.verbose) and allowance.take(now):
             self.events.append(Event(level, text))
         else:
             self.counters["log_lines_dropped"] += 1
+
+    def debug(self, text: str, now: float) -> None:
+        if self.verbose:
+            self.log("debug", text, now)
 
     def refuse(self, counter: str, text: str, now: float) -> None:
         """Count something refused, and warn of it unless that was just done."""

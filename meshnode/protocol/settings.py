@@ -69,3 +69,5 @@ class Settings(NamedTuple):
     """How the hello interval is tuned around `timing.hello`: see timers.py."""
     follow: bool = False
     """Whether to compute `routed_load` along routes that the driver supplies."""
+    debug: bool = False
+    """Whether to log each change of a route, and each probe, resend and handshake."""

@@ -4,10 +4,11 @@ from typing import Any
 
 from meshnode.cost import UNIT
 from meshnode.prefixes import format_prefix
-from meshnode.protocol.metrics.dance import CRITICAL, ROLES
+from meshnode.protocol.metrics.dance import CRITICAL
+from meshnode.protocol.metrics.table import METRICS
 from meshnode.protocol.node import Node, duplicate_warning
 from meshnode.protocol.session.link import Link
-from meshnode.protocol.summaries.summary import Scores, Summary
+from meshnode.protocol.summaries.summary import Summary
 
 FORMAT = 1
 
@@ -18,13 +19,13 @@ def pulse(node: Node) -> dict[str, Any]:
 
 def status(node: Node, now: float) -> dict[str, Any]:
     settings, scores = node.settings, node.scores()
-    fields = _fields(scores)
+    fields = scores.fields()
     routes = dict(sorted(node.router.reachable()))
     summaries = {key: summary for key in routes if (summary := node.directory.get(key))}
     if settings.mode == "full":
         summaries[node.id] = Summary(settings.prefixes, settings.traffic, scores, None)
     else:
-        fields |= dict.fromkeys(("load", "betweenness", "bridging", "stranded_load"))
+        fields |= {metric.name: None for metric in METRICS if metric.needs_routes}
     critical_nodes = [key for key, _ in node.criticals.reachable()]
     if scores.role == CRITICAL:
         critical_nodes.append(node.id)
@@ -54,7 +55,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
         },
         "network": {
             key: {
-                **_fields(summary.scores),
+                **summary.scores.fields(),
                 "traffic": summary.traffic,
                 "prefixes": list(map(format_prefix, summary.prefixes)),
             }
@@ -67,23 +68,6 @@ def status(node: Node, now: float) -> dict[str, Any]:
             *node.journal.warnings(now),
         ],
         "counters": dict(node.journal.counters),
-    }
-
-
-def _fields(scores: Scores) -> dict[str, Any]:
-    return {
-        "degree": scores.degree,
-        "load": scores.load,
-        "betweenness": scores.betweenness,
-        "ego_betweenness": scores.ego_betweenness,
-        "bridging_coefficient": scores.bridging_coefficient,
-        "lbc": scores.ego_betweenness * scores.bridging_coefficient,
-        "bridging": scores.betweenness * scores.bridging_coefficient,
-        "dance": scores.dance,
-        "role": ROLES[scores.role],
-        "critical_node": scores.critical_node,
-        "stranded_load": scores.stranded_load,
-        "routed_load": scores.routed_load,
     }
 
 

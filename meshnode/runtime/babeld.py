@@ -89,7 +89,7 @@ class Babeld:
                 pace.hurry()
             given = None if self.trouble else self.rate
             quiet = self._driver.clock() - node.changed_at > hello
-            if pace.due(node.hello_rate, given, len(node.router.routes), quiet):
+            if pace.due(node.hello_rate, given, node.network_size, quiet):
                 try:
                     await self._apply(node.hello_rate)
                     self.trouble = None

@@ -73,7 +73,7 @@ class Daemon:
                 from meshnode.runtime.http import HttpServer, node_pages
 
                 node = self.driver.node
-                pages = node_pages(self.status, lambda: pulse(node), lambda: len(node.neighbours))
+                pages = node_pages(self.status, lambda: pulse(node), lambda: node.degree)
                 http = HttpServer(config.http, pages)
                 stack.push_async_callback(http.close)
                 log.info("serving metrics and status at http://%s", http.local)

@@ -77,7 +77,7 @@ class Peers:
         node, udp = self._driver.node, self._driver.udp
         complained = False
         while True:
-            if self.addresses.get(peer) not in node.sensing.links:
+            if not node.has_link(self.addresses.get(peer)):
                 try:
                     found = await asyncio.get_running_loop().getaddrinfo(
                         peer.host, peer.port, family=udp.family, type=socket.SOCK_DGRAM

@@ -9,21 +9,15 @@ from typing import Any
 
 from meshnode import __version__
 from meshnode.protocol.metrics.dance import ROLES
+from meshnode.protocol.metrics.table import NUMERIC
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MAX_LINKS = 64
 """Links with series of their own. Whoever shares an interface can make up neighbours."""
 
 OWN = {
-    "load": "Traffic forwarded when every node sends to every other.",
-    "routed_load": "Load along the routes of the daemon that the node follows.",
-    "stranded_load": "The part of the load that has no way round this node.",
-    "betweenness": "Pairs of other nodes whose shortest paths cross this node.",
-    "ego_betweenness": "Betweenness among this node and its neighbours.",
-    "bridging_coefficient": "High where the neighbours have more links than this node.",
-    "lbc": "Localized bridging centrality.",
-    "bridging": "Betweenness times the bridging coefficient.",
-    "dance": "The DANCE score.",
+    # The degree is exported as `neighbours`.
+    **{m.name: f"{m.title}: {m.meaning}." for m in NUMERIC if m.name != "degree"},
     "settled": "1 if nothing is left to compute, send or have acknowledged.",
 }
 OF_LINKS = (
@@ -52,7 +46,7 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
     roles: list[Sample] = [({"role": role}, role == status["role"]) for role in ROLES]
     yield from _family("role", "1 for the node's DANCE role.", roles)
     for name, meaning in OWN.items():
-        yield from _single(name, meaning, status[name])
+        yield from _single(name, meaning, status.get(name))
     destinations = len(status["routes"]) if status["mode"] == "full" else None
     for name, meaning, value in (
         ("neighbours", "Neighbours with a working link.", len(status["neighbours"])),

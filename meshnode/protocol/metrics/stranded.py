@@ -7,13 +7,14 @@ goes unseen.
 """
 
 from math import fsum
+from typing import Any
 
 from meshnode.protocol.routes.routing import Router
 from meshnode.protocol.session.neighbours import Neighbour
 from meshnode.protocol.session.records import FLOW, MEMBER, ROUTE
 
 
-def stranded_load(node_id: str, router: Router, neighbours: list[Neighbour]) -> float:
+def stranded_load(node_id: str, router: Router[Any], neighbours: list[Neighbour]) -> float:
     if len(neighbours) < 2:
         return 0.0
     distances = {key: route.distance for key, route in router.reachable()}

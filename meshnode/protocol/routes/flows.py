@@ -24,7 +24,20 @@ from meshnode.protocol.session.neighbours import Neighbour
 from meshnode.protocol.session.records import FLOW, MAX_AMOUNT, NO_ROUTE, ROUTE, Record
 
 
-class FlowRouter(Router):
+class FlowRoute(Route):
+    __slots__ = ("dependency", "dependency_out", "load", "load_out", "paths")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.paths = 1.0
+        """σ."""
+        self.load = self.dependency = 0.0
+        """This node's own, toward this destination."""
+        self.load_out = self.dependency_out = 0.0
+        """What each next hop is sent."""
+
+
+class FlowRouter(Router[FlowRoute]):
     OFFER, RETRACTION, REQUEST = ROUTE, NO_ROUTE, records.REQUEST
     LANE, REQUEST_LANE = sync.ROUTES, sync.REQUESTS
 
@@ -108,13 +121,16 @@ class FlowRouter(Router):
             del self.held[key]
             self._tell_next_hops(key, self.routes[key])
 
+    def _new_route(self) -> FlowRoute:
+        return FlowRoute()
+
     def _cost(self, neighbour: Neighbour) -> int:
         return neighbour.link.cost
 
     def _selected(
         self,
         key: str,
-        route: Route,
+        route: FlowRoute,
         seqno: int,
         distance: int,
         next_hops: tuple[Neighbour, ...],
@@ -137,13 +153,13 @@ class FlowRouter(Router):
             if route.distance > distance:  # our former offer is now too good to leave standing
                 self._tell_next_hops(key, route)
 
-    def _count_paths(self, key: str, route: Route) -> bool:
+    def _count_paths(self, key: str, route: FlowRoute) -> bool:
         paths = min(fsum([hop.link.heard[ROUTE][key][4] for hop in route.next_hops]), MAX_PATHS)
         changed = paths != route.paths
         route.paths = paths
         return changed
 
-    def _sum(self, key: str, route: Route) -> tuple[bool, bool]:
+    def _sum(self, key: str, route: FlowRoute) -> tuple[bool, bool]:
         """Return whether the amounts to send changed, and whether every neighbour has spoken."""
         received = [flows[key] for flows in self._flows if key in flows]
         load = dependency = 0.0
@@ -161,11 +177,11 @@ class FlowRouter(Router):
         spoken = len(received) + len([1 for _, _, offers in self._offers if key in offers])
         return changed, spoken == len(self._offers)
 
-    def _tell_next_hops(self, key: str, route: Route) -> None:
+    def _tell_next_hops(self, key: str, route: FlowRoute) -> None:
         for hop in route.next_hops:
             hop.mark(self.LANE, key)
 
-    def _tell_all_but_next_hops(self, key: str, route: Route) -> None:
+    def _tell_all_but_next_hops(self, key: str, route: FlowRoute) -> None:
         for neighbour in self._neighbours:
             if neighbour not in route.next_hops:
                 neighbour.mark(self.LANE, key)

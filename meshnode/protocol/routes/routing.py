@@ -9,8 +9,9 @@ asks when that path merely ties, since centrality needs every equal-cost next ho
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
+from meshnode.cost import format_cost
 from meshnode.protocol.journal import Journal
 from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_SEQNO
 from meshnode.protocol.session import records, sync
@@ -24,15 +25,10 @@ UNREACHABLE = MAX_DISTANCE + 1
 class Route:
     __slots__ = (
         "asked",
-        "dependency",
-        "dependency_out",
         "distance",
         "feasible_distance",
         "feasible_seqno",
-        "load",
-        "load_out",
         "next_hops",
-        "paths",
         "seqno",
         "wanted",
     )
@@ -42,13 +38,23 @@ class Route:
         self.distance = self.feasible_distance = UNREACHABLE
         self.next_hops: tuple[Neighbour, ...] = ()
         self.asked: tuple[Neighbour, int] | None = None
-        # The rest belongs to flows.py.
-        self.paths = 1.0
-        self.load = self.dependency = self.load_out = self.dependency_out = 0.0
+
+    def is_feasible(self, seqno: int, distance: int) -> bool:
+        """Babel's feasibility condition: the offer is better than any that we ever made."""
+        return seqno > self.feasible_seqno or (
+            seqno == self.feasible_seqno and distance < self.feasible_distance
+        )
 
 
-class Router:
-    """As it stands, this spreads the names of the critical nodes. `FlowRouter` routes."""
+R = TypeVar("R", bound=Route)
+
+
+class Router(Generic[R]):
+    """A distance vector that counts hops, and in which a node takes part only if it `originate`s.
+
+    A node has two. This one spreads the names of the critical nodes. `FlowRouter` adds link costs
+    and amounts, and finds the routes to all nodes.
+    """
 
     OFFER, RETRACTION, REQUEST = records.CRITICAL, records.NOT_CRITICAL, records.CRITICAL_REQUEST
     LANE, REQUEST_LANE = sync.CRITICALS, sync.CRITICAL_REQUESTS
@@ -56,8 +62,8 @@ class Router:
     def __init__(self, node_id: str, journal: Journal) -> None:
         self._id = node_id
         self._journal = journal
-        self._own = Route()
-        self.routes: dict[str, Route] = {node_id: self._own}
+        self._own = self._new_route()
+        self.routes: dict[str, R] = {node_id: self._own}
         self.stale: dict[str, None] = {}
         """Destinations whose route must be selected again."""
         self.lost: dict[str, float] = {}
@@ -69,7 +75,7 @@ class Router:
         self._neighbours: list[Neighbour] = []
         self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
 
-    def reachable(self) -> Iterable[tuple[str, Route]]:
+    def reachable(self) -> Iterable[tuple[str, R]]:
         return ((key, route) for key, route in self.routes.items() if route.next_hops)
 
     def originate(self, present: bool) -> None:
@@ -158,6 +164,17 @@ class Router:
             self.stale[key] = None
         return gone
 
+    def describe(self, key: str) -> str:
+        route = self.routes[key]
+        if not route.next_hops:
+            return f"no route to {key!r}"
+        hops = ", ".join(repr(hop.id) for hop in route.next_hops)
+        distance = format_cost(route.distance)
+        return f"route to {key!r} by {hops}: distance {distance}, seqno {route.seqno}"
+
+    def _new_route(self) -> R:
+        return cast(R, Route())
+
     def _cost(self, neighbour: Neighbour) -> int:
         return 1
 
@@ -168,16 +185,15 @@ class Router:
         self._journal.refuse("refused_destinations", text, now)
         return False
 
-    def _add(self, key: str, now: float) -> Route | None:
+    def _add(self, key: str, now: float) -> R | None:
         offered = any(key in offers for _, _, offers in self._offers)
         if not offered or not self._has_room(self.routes, key, now):
             return None
         self.lost[key] = now
-        route = self.routes[key] = Route()
+        route = self.routes[key] = self._new_route()
         return route
 
-    def _select(self, key: str, route: Route) -> None:
-        feasible_seqno, feasible_distance = route.feasible_seqno, route.feasible_distance
+    def _select(self, key: str, route: R) -> None:
         best = denied = UNREACHABLE
         next_hops: list[Neighbour] = []
         lowest = denied_seqno = 0
@@ -190,7 +206,7 @@ class Router:
             total = distance + cost
             if total > best or total > MAX_DISTANCE:
                 continue
-            if seqno > feasible_seqno or (seqno == feasible_seqno and distance < feasible_distance):
+            if route.is_feasible(seqno, distance):
                 if total < best:
                     best, next_hops, lowest, laggard = total, [], seqno, neighbour
                 elif seqno < lowest:
@@ -203,7 +219,7 @@ class Router:
         if next_hops:
             # Offering the lowest seqno among the next hops keeps every one of them feasible.
             route.seqno = lowest
-            if lowest > feasible_seqno or best < feasible_distance:
+            if lowest > route.feasible_seqno or best < route.feasible_distance:
                 route.feasible_seqno, route.feasible_distance = lowest, best
 
         if denied_by is not None and denied <= best:
@@ -215,7 +231,7 @@ class Router:
         else:
             route.asked = None
 
-    def _ask(self, key: str, route: Route, neighbour: Neighbour) -> None:
+    def _ask(self, key: str, route: R, neighbour: Neighbour) -> None:
         if route.asked != (neighbour, route.wanted):
             route.asked = (neighbour, route.wanted)
             neighbour.mark(self.REQUEST_LANE, key)
@@ -224,7 +240,7 @@ class Router:
     def _selected(
         self,
         key: str,
-        route: Route,
+        route: R,
         seqno: int,
         distance: int,
         next_hops: tuple[Neighbour, ...],

@@ -33,7 +33,7 @@ class Address(NamedTuple):
 class Shared:
     """What all links of a node have in common."""
 
-    __slots__ = ("counters", "interval_ms", "outgoing", "sources", "timing")
+    __slots__ = ("counters", "debug", "interval_ms", "outgoing", "sources", "timing")
 
     def __init__(self, timing: Timing, counters: Counter[str], sources: Sources) -> None:
         self.timing = timing
@@ -41,6 +41,7 @@ class Shared:
         self.sources = sources
         self.interval_ms = round(timing.hello * 1000)
         self.outgoing: list[tuple[bytes, Address]] = []
+        self.debug: Callable[[str, float], None] | None = None
 
 
 class Link:
@@ -180,6 +181,8 @@ class Link:
         if before := len(in_flight):
             delivered, lost = self.outbox.acknowledge(ack, bits)
             self._shared.counters["records_lost"] += lost
+            if lost and (debug := self._shared.debug):
+                debug(f"{lost} record(s) did not reach {self.id!r}, and go again", now)
             if delivered:
                 self._owing_since = now if in_flight else NEVER
             if len(in_flight) < before:
@@ -216,4 +219,6 @@ class Link:
         data = wire.encode(wire.PROBE, *self._header_with_ack())
         self._shared.outgoing.append((data, self.address))
         self._shared.counters["probes_sent"] += 1
+        if debug := self._shared.debug:
+            debug(f"probing {self.id!r}, last heard {now - self.liveness.heard_at:.2f} s ago", now)
         self._probe = (self._number, now)

@@ -30,6 +30,9 @@ class Neighbour:
 
 
 class Neighbours(dict[str, Neighbour]):
+    def has_link(self, link: Link) -> bool:
+        return link.id in self and link in self[link.id].links
+
     def update_link(self, link: Link, up: bool) -> None:
         """A link came up, went down or changed its cost."""
         neighbour = self.get(link.id)

@@ -44,6 +44,7 @@ class Sensing:
         self._rng = rng
         self._on_change = on_change
         self.shared = Shared(settings.timing, journal.counters, sources)
+        self.shared.debug = journal.debug if journal.verbose else None
         self.endpoints: dict[Address, Endpoint] = {}
         self.links: dict[Address, Link] = {}
         self.interfaces: dict[str, Interface] = {}
@@ -227,6 +228,7 @@ class Sensing:
                     continue
                 self._introduce((wire.CALL, endpoint.token, 0), address)
                 endpoint.calls += 1
+                self._journal.debug(f"calling {address}, try {endpoint.calls}", now)
                 endpoint.call_at = now + self._backoff(endpoint.calls, timing.hello)
             self._search_at = min(self._search_at, endpoint.call_at)
         in_use = {address.interface for address in self.links}
@@ -235,6 +237,7 @@ class Sensing:
                 discover = wire.encode(wire.DISCOVER, self._boot)
                 self.shared.outgoing.append((discover, interface.group))
                 interface.tries += 1
+                self._journal.debug(f"looking for neighbours on {name}", now)
                 longest = timing.rediscover if name in in_use else timing.hello
                 interface.discover_at = now + self._backoff(interface.tries, longest)
             self._search_at = min(self._search_at, interface.discover_at)

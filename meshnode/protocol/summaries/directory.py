@@ -5,21 +5,22 @@ have no order, so which boot is the living one is taken from the next hops towar
 Maccari's Algorithm 2 takes its load.
 """
 
+from typing import Any
+
 from meshnode.protocol.journal import Journal
 from meshnode.protocol.limits import MAX_DESTINATIONS
 from meshnode.protocol.routes.routing import Router
-from meshnode.protocol.session import wire
 from meshnode.protocol.session.link import Link
 from meshnode.protocol.session.neighbours import Neighbour
 from meshnode.protocol.session.records import NO_SUMMARY, SUMMARY, Record
 from meshnode.protocol.session.sync import SUMMARIES
-from meshnode.protocol.summaries.summary import Summary, decode_summary
+from meshnode.protocol.summaries.summary import Summary, decode_summary, encode_summary
 
 BOOT, VERSION, BODY = 2, 3, 4
 
 
 class Directory:
-    def __init__(self, node_id: str, boot: int, router: Router, journal: Journal) -> None:
+    def __init__(self, node_id: str, boot: int, router: Router[Any], journal: Journal) -> None:
         self._id = node_id
         self._boot = boot
         self._router = router
@@ -38,7 +39,7 @@ class Directory:
         return decode_summary(entry[BODY]) if entry else None
 
     def publish(self, summary: Summary) -> None:
-        body, entry = wire.pack(summary), self.entries.get(self._id)
+        body, entry = encode_summary(summary), self.entries.get(self._id)
         if entry is None or entry[BODY] != body:
             self._hold((SUMMARY, self._id, self._boot, entry[VERSION] + 1 if entry else 0, body))
 

@@ -1,14 +1,30 @@
 """What a node tells the whole network about itself."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.metrics.dance import ROLES
+from meshnode.protocol.metrics.table import MEASURED, METRICS, Kind
 from meshnode.protocol.session import wire
 from meshnode.protocol.session.records import is_amount, is_count, is_id
 
 MAX_SCORE = 1e30
+
+FIRST_SCORES = 10
+"""How many values the summary of every release has."""
+
+VALID: dict[Kind, Callable[[object], bool]] = {
+    "count": is_count,
+    "amount": lambda value: is_amount(value, MAX_SCORE),
+    "role": lambda value: is_count(value, len(ROLES) - 1),
+    "id": is_id,
+}
+_NAMES = [metric.name for metric in MEASURED]
+_CHECKS = [VALID[metric.kind] for metric in MEASURED]
+_DERIVED = [(metric.name, metric.derive) for metric in METRICS if metric.derive]
 
 
 class Scores(NamedTuple):
@@ -23,6 +39,25 @@ class Scores(NamedTuple):
     stranded_load: float
     routed_load: float | None
     """None unless the node follows another daemon's routes."""
+    later: tuple[Any, ...] = ()
+    """The measured values that metrics/table.py lists after those, as many as the node has."""
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> "Scores":
+        return cls._make((*values[:FIRST_SCORES], tuple(values[FIRST_SCORES:])))
+
+    def values(self) -> tuple[Any, ...]:
+        """In the order of the table, and of the wire."""
+        return (*self[:FIRST_SCORES], *self.later)
+
+    def fields(self) -> dict[str, Any]:
+        """By name, as the status has them. A metric that the node lacks is left out."""
+        known = dict(zip(_NAMES, self.values(), strict=False))
+        known["role"] = ROLES[self.role]
+        for name, derive in _DERIVED:
+            with suppress(KeyError):
+                known[name] = derive(known)
+        return {metric.name: known[metric.name] for metric in METRICS if metric.name in known}
 
 
 class Summary(NamedTuple):
@@ -32,6 +67,11 @@ class Summary(NamedTuple):
     """None until they first settle. Prefixes do not wait for that."""
     duplicate: str | None
     """An id that this node has seen two nodes use."""
+
+
+def encode_summary(summary: Summary) -> bytes:
+    scores = summary.scores and summary.scores.values()
+    return wire.pack((summary.prefixes, summary.traffic, scores, summary.duplicate))
 
 
 @lru_cache(maxsize=2048)  # a body is decoded when it arrives, and again when it is used
@@ -54,17 +94,15 @@ def decode_summary(body: bytes) -> Summary:
 
 
 def _scores(fields: object) -> Scores:
-    if type(fields) is tuple and len(fields) >= len(Scores._fields):
-        scores = Scores(*fields[: len(Scores._fields)])
-        if (
-            is_count(scores.degree, MAX_LINKS)
-            and all(is_amount(value, MAX_SCORE) for value in (*scores[1:5], scores.stranded_load))
-            and (scores.routed_load is None or is_amount(scores.routed_load, MAX_SCORE))
-            and is_count(scores.dance)
-            and is_count(scores.role, len(ROLES) - 1)
-            and is_id(scores.critical_node)
-        ):
-            return scores
+    """An earlier release sends fewer values, and a later one more. From the tenth on, a value
+    may be nil: the node has none just now."""
+    if type(fields) is tuple and len(fields) >= FIRST_SCORES:
+        for place, (valid, value) in enumerate(zip(_CHECKS, fields, strict=False), 1):
+            if not valid(value) and (value is not None or place < FIRST_SCORES):
+                break
+        else:
+            if fields[0] <= MAX_LINKS:
+                return Scores.of(fields[: len(_CHECKS)])
     raise wire.Malformed("bad scores in a summary")
 
 

@@ -7,7 +7,6 @@ from ipaddress import ip_address
 from typing import Any
 
 from meshnode.prefixes import contains, is_default
-from meshnode.protocol.session.records import ADDRESS
 from meshnode.runtime.driver import Driver
 from meshnode.runtime.kernel import routes as kernel
 from meshnode.runtime.kernel.interfaces import LINK_EVENTS, read_devices
@@ -22,9 +21,8 @@ GATHER = 0.3
 
 class Follower:
     def __init__(self, driver: Driver, table: int) -> None:
-        assert driver.node.following is not None
         self._driver = driver
-        self._following = driver.node.following
+        self._shares: dict[str, dict[str, float]] = {}
         self._table = table
         self._loop = asyncio.get_running_loop()
         self._events, self._netlink = Netlink(LINK_EVENTS | ROUTE_EVENTS), Netlink()
@@ -42,18 +40,18 @@ class Follower:
     def report(self) -> dict[str, Any]:
         return {
             "table": self._table,
-            "next_hops": {key: sorted(s) for key, s in sorted(self._following.shares.items())},
+            "next_hops": {key: sorted(s) for key, s in sorted(self._shares.items())},
             "no_route": self._no_route,
             "no_prefix": self._no_prefix,
             "foreign_next_hops": self._foreign,
-            "loops": self._following.loops,
+            "loops": self._driver.node.followed_loops,
         }
 
     def warnings(self) -> list[str]:
         return [
             f"{text}: {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
             for text, names in (
-                ("the kernel's routes loop toward", self._following.loops),
+                ("the kernel's routes loop toward", self._driver.node.followed_loops),
                 ("the kernel has no route to", self._no_route),
                 ("routed_load leaves out nodes that announce no prefix", self._no_prefix),
                 ("next hops that run no meshnode", self._foreign),
@@ -76,15 +74,13 @@ class Follower:
 
     def _node_changed(self) -> None:
         node = self._driver.node
-        if (seen := (node.revision, self._following.address_changes)) == self._seen:
+        if (seen := (node.revision, node.adjacency_revision)) == self._seen:
             return
         changed, self._seen = seen[1] != self._seen[1], seen
         for key in node.moved():
-            route = node.router.routes.get(key)
-            summary = node.directory.get(key) if route and route.next_hops else None
             former = self._prefixes.pop(key, None)
-            if summary:
-                self._prefixes[key] = summary.prefixes
+            if node.way_to(key) and (prefixes := node.prefixes_of(key)) is not None:
+                self._prefixes[key] = prefixes
             changed |= self._prefixes.get(key) != former
         if changed:
             self._soon()
@@ -100,8 +96,7 @@ class Follower:
         announced = Counter(p for prefixes in self._prefixes.values() for p in set(prefixes))
         announced.update(self._driver.node.settings.prefixes)
         self._no_route, self._no_prefix, foreign = [], [], set()
-        for key in self._following.shares.keys() - self._prefixes.keys():
-            self._following.follow(key, None)
+        self._shares = {}
         for key, prefixes in sorted(self._prefixes.items()):
             own = [p for p in prefixes if announced[p] == 1 and not is_default(p)]
             gateways = _gateways(own, routes)
@@ -113,9 +108,9 @@ class Follower:
                     shares[neighbour] = shares.get(neighbour, 0) + 1 / len(gateways)
                 else:
                     foreign.add(self._describe(gateway))
-            self._following.follow(key, shares)
+            self._shares[key] = shares
         self._foreign = sorted(foreign)
-        self._driver.node.followed_routes_changed(self._driver.clock())
+        self._driver.node.follow(self._shares, self._driver.clock())
         self._driver.flush()
 
     def _read_kernel(self) -> dict[bytes, KernelRoute]:
@@ -124,7 +119,7 @@ class Follower:
         devices = read_devices(self._netlink).values()
         self._names = {device.index: device.name for device in devices}
         addresses = {address[:-1] for device in devices for address in device.addresses}
-        self._following.set_addresses([a for a in addresses if not ip_address(a).is_loopback])
+        self._driver.node.set_addresses([a for a in addresses if not ip_address(a).is_loopback])
         routes = sorted(kernel.read_routes(self._netlink, self._table), key=lambda r: -r.metric)
         return {route.prefix: route for route in routes}  # the lowest metric comes last, and stays
 
@@ -132,15 +127,14 @@ class Follower:
         """Return what names the neighbour at a gateway, on the way to a destination."""
         by_address: dict[tuple[bytes, str], str] = {}  # "" stands for any interface
         by_interface: dict[str, set[str]] = {}
-        for key, neighbour in self._driver.node.neighbours.items():
-            interfaces = {link.address.interface for link in neighbour.links}
-            for text in neighbour.link.heard[ADDRESS]:
-                address = bytes.fromhex(text)
+        for key, links, addresses in self._driver.node.adjacencies():
+            interfaces = {link.interface for link in links}
+            for address in addresses:
                 for name in interfaces if ip_address(address).is_link_local else [""]:
                     by_address[address, name] = key
-            for link in neighbour.links:
-                by_address[ip_address(link.address.host).packed, link.address.interface] = key
-                by_interface.setdefault(link.address.interface, set()).add(key)
+            for link in links:
+                by_address[ip_address(link.host).packed, link.interface] = key
+                by_interface.setdefault(link.interface, set()).add(key)
 
         def find(gateway: Gateway, destination: str) -> str | None:
             name = self._names.get(gateway.interface, "")

@@ -91,8 +91,7 @@ class Installer:
         self._revision = node.revision
         changed = set(self._contested)  # the nearest origin can change while next hops do not
         for origin in node.moved():
-            route = node.router.routes.get(origin)
-            if route and route.next_hops:
+            if node.way_to(origin):
                 self._lingering.pop(origin, None)
                 former, prefixes = self._prefixes.get(origin, ()), self._accepted(origin)
                 if prefixes != former:
@@ -118,8 +117,7 @@ class Installer:
         self._write(changed)
 
     def _accepted(self, origin: str) -> tuple[bytes, ...]:
-        summary = self._driver.node.directory.get(origin)
-        return self._filter(summary.prefixes) if summary else ()
+        return self._filter(self._driver.node.prefixes_of(origin) or ())
 
     def _filter_uncached(self, prefixes: tuple[bytes, ...]) -> tuple[bytes, ...]:
         config = self._config
@@ -150,14 +148,13 @@ class Installer:
         origins = self._origins.get(prefix)
         if not origins:
             return ()
-        table = self._driver.node.router.routes
-        routes = [route for origin in origins if (route := table.get(origin)) and route.next_hops]
+        routes = [way for origin in origins if (way := self._driver.node.way_to(origin))]
         if not routes:
             return self._installed.get(prefix, ())
         if len(routes) > 1:
             nearest = min(route.distance for route in routes)
             routes = [route for route in routes if route.distance == nearest]
-        addresses = tuple([hop.link.address for route in routes for hop in route.next_hops])
+        addresses = tuple([hop for route in routes for hop in route.next_hops])
         gateways = self._gateways(addresses, len(prefix) - 1)
         if not gateways:
             self._complain(prefix, "its next hop is on loopback, or IPv4 under an IPv6 prefix")
