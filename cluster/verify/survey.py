@@ -11,7 +11,6 @@ from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
 from cluster.verify.checks import SILENT, Mismatch, check
-from cluster.verify.collector import Progress
 from cluster.verify.wait import Look, Progress, wait_until_exact
 from meshnode.protocol.metrics.table import VERIFIED
 

@@ -33,6 +33,10 @@ class Route:
         "wanted",
     )
 
+    # What a route without amounts reads as. `FlowRoute` holds real ones.
+    paths = 1.0
+    load = dependency = load_out = dependency_out = 0.0
+
     def __init__(self) -> None:
         self.seqno = self.feasible_seqno = self.wanted = 0
         self.distance = self.feasible_distance = UNREACHABLE
