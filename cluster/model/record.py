@@ -60,7 +60,7 @@ class Record:
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
-            "topology": vars(self.topology),
+            "topology": _topology_as_json(self.topology),
             "settings": asdict(self.settings) | {"logs": logs and str(logs.absolute())},
             "conditions": {
                 "nodes": conditions.nodes,
@@ -78,7 +78,7 @@ class Record:
                 raise TypeError(f"{name} has the wrong type")
         if not re.fullmatch("[0-9a-f]{8}", document["token"]):
             raise ValueError("the token is not eight hex digits")
-        topology = Topology(**document["topology"])
+        topology = _topology_from_json(document["topology"])
         if not topology.costs or not all(
             topology.costs[b][a] > 0 for a in topology.costs for b in topology.costs[a]
         ):
@@ -100,6 +100,23 @@ class Record:
         return record
 
 
+def _topology_as_json(topology: Topology) -> dict[str, Any]:
+    document = dict(vars(topology))
+    for name in BY_DIRECTION:
+        if values := document.pop(name):
+            document[name] = [[*way, value] for way, value in values.items()]
+    return document
+
+
+def _topology_from_json(document: dict[str, Any]) -> Topology:
+    fields = {**document}
+    for name in BY_DIRECTION:
+        fields[name] = {(a, b): value for a, b, value in fields.get(name, ())}
+    return Topology(**fields)
+
+
+BY_DIRECTION = ("qualities", "types")
+"""The fields of a topology whose keys are pairs, which JSON has not."""
 PLAIN_FIELDS: dict[str, Any] = {
     "backend": str,
     "stays": bool,

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+LinkType: TypeAlias = Literal["wired", "wireless", "tunnel"]
 
 
 @dataclass
@@ -18,6 +21,10 @@ class Topology:
     """Names for people, where the source has them. They need not be unique."""
     notices: list[str] = field(default_factory=list)
     """What the reader merged, dropped or added."""
+    qualities: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By (a, b): the share of a's multicast frames that reach b. Absent where it is not known."""
+    types: dict[tuple[str, str], LinkType] = field(default_factory=dict)
+    """By (a, b), for both directions. Absent where it is not known."""
 
     @property
     def nodes(self) -> list[str]:
@@ -41,12 +48,17 @@ class Topology:
 
     def remove_link(self, a: str, b: str) -> None:
         del self.costs[a][b], self.costs[b][a]
+        for way in ((a, b), (b, a)):
+            self.qualities.pop(way, None)
+            self.types.pop(way, None)
 
     def remove_node(self, node: str) -> None:
-        for neighbour in self.costs.pop(node):
-            del self.costs[neighbour][node]
+        for neighbour in list(self.costs[node]):
+            self.remove_link(node, neighbour)
+        del self.costs[node]
         self.labels.pop(node, None)
 
     def copy(self) -> "Topology":
         costs = {node: dict(neighbours) for node, neighbours in self.costs.items()}
-        return Topology(self.name, costs, dict(self.labels), list(self.notices))
+        labels, notices = dict(self.labels), list(self.notices)
+        return Topology(self.name, costs, labels, notices, dict(self.qualities), dict(self.types))
