@@ -12,7 +12,7 @@ from meshnode.protocol.metrics.dance import SCORES
 from meshnode.protocol.settings import Mode, Settings, Timing
 from meshnode.protocol.timers import TIMERS
 from meshnode.textfile import read_text
-from meshnode.values import HostPort, Interface, Peer
+from meshnode.values import HostPort, Interface, Peer, TypedInterface, TypedPeer
 
 FORMAT = 1
 """The version of the file format. A file without `format` is of version 1."""
@@ -34,19 +34,20 @@ class Config(NamedTuple):
     ] = None
     """None: every address, on `PORT`."""
     peer: Annotated[
-        tuple[Peer, ...],
+        tuple[Peer | TypedPeer, ...],
         Option(
-            "HOST:PORT[,cost=C]",
-            "A neighbour, which must list this node too.",
+            "HOST:PORT[,cost=C][,type=T]",
+            "A neighbour, which must list this node too. T is wired, wireless or tunnel.",
             values.peer,
             most=MAX_LINKS,
         ),
     ] = ()
     interface: Annotated[
-        tuple[Interface, ...],
+        tuple[Interface | TypedInterface, ...],
         Option(
-            "NAME[,cost=C]",
-            "Find neighbours on this interface, or in this subnet.",
+            "NAME[,cost=C][,type=T]",
+            "Find neighbours on this interface, or in this subnet. Without T, it is wireless "
+            "if the kernel says so, and else wired.",
             values.interface,
             most=MAX_LINKS,
         ),

@@ -1,12 +1,14 @@
 """How the text of each setting is read. Every parser raises ValueError with the cause."""
 
 from collections.abc import Callable, Collection
-from typing import NamedTuple
+from typing import Literal, NamedTuple, cast, get_args
 
 from meshnode.cost import UNIT, parse_cost
 from meshnode.names import check_id
 from meshnode.prefixes import is_routable, parse_prefix
 
+LinkType = Literal["wired", "wireless", "tunnel"]
+LINK_TYPES = get_args(LinkType)
 MAIN_TABLE = 254
 
 
@@ -23,10 +25,24 @@ class Peer(NamedTuple):
     cost: int = UNIT
 
 
+class TypedPeer(NamedTuple):
+    """A peer given with `type=`. `Peer` stays a pair, since programs unpack it."""
+
+    address: HostPort
+    cost: int
+    kind: LinkType
+
+
 class Interface(NamedTuple):
     name: str
     """Or a subnet, which stands for each interface with an address in it."""
     cost: int = UNIT
+
+
+class TypedInterface(NamedTuple):
+    name: str
+    cost: int
+    kind: LinkType
 
 
 def text(value: object) -> str:
@@ -91,27 +107,41 @@ def loopback_unless_told(value: object) -> HostPort:
     )
 
 
+def with_options(value: object) -> tuple[str, int, LinkType | None]:
+    """Split `NAME[,cost=C][,type=T]`. The options come in any order."""
+    name, *options = text(value).split(",")
+    given: dict[str, str] = {}
+    for option in options:
+        key, _, setting = map(str.strip, option.partition("="))
+        if key not in ("cost", "type"):
+            known = f"cost=C and type={'|'.join(LINK_TYPES)}"
+            raise ValueError(f"unknown option {option!r} in {value!r}; there are {known}")
+        if key in given:
+            raise ValueError(f"{key} is given twice in {value!r}")
+        given[key] = setting
+    kind = given["type"].lower() if "type" in given else None
+    if kind not in (None, *LINK_TYPES):
+        raise ValueError(f"type {given['type']!r} is not one of {', '.join(LINK_TYPES)}")
+    cost = parse_cost(given["cost"]) if "cost" in given else UNIT
+    return name.strip(), cost, cast(LinkType | None, kind)
+
+
 def with_cost(value: object) -> tuple[str, int]:
-    """Split `NAME[,cost=C]`."""
-    name, comma, option = text(value).partition(",")
-    key, _, cost = option.partition("=")
-    if comma and key.strip() != "cost":
-        raise ValueError(f"unknown option {option!r} in {value!r}; the only one is cost=C")
-    return name.strip(), parse_cost(cost) if comma else UNIT
+    return with_options(value)[:2]
 
 
-def peer(value: object) -> Peer:
-    address, cost = with_cost(value)
-    return Peer(host_port(address), cost)
+def peer(value: object) -> Peer | TypedPeer:
+    address, cost, kind = with_options(value)
+    return TypedPeer(host_port(address), cost, kind) if kind else Peer(host_port(address), cost)
 
 
-def interface(value: object) -> Interface:
-    name, cost = with_cost(value)
+def interface(value: object) -> Interface | TypedInterface:
+    name, cost, kind = with_options(value)
     if "/" in name:
         parse_prefix(name)
     elif not name.isprintable() or " " in name or not 0 < len(name.encode()) <= 15:
         raise ValueError(f"{name!r} is not an interface name of 1 to 15 bytes, or a subnet")
-    return Interface(name, cost)
+    return TypedInterface(name, cost, kind) if kind else Interface(name, cost)
 
 
 def prefix(value: object) -> bytes:

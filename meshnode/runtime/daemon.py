@@ -4,7 +4,7 @@ Parts that are off by default are imported only when they are on.
 """
 
 from contextlib import AsyncExitStack
-from random import random
+from random import Random
 from typing import TYPE_CHECKING, Any, Self
 
 from meshnode import __version__, values
@@ -14,6 +14,7 @@ from meshnode.protocol import Address
 from meshnode.protocol.status import pulse, status
 from meshnode.runtime.control import ControlSocket
 from meshnode.runtime.driver import Driver, log
+from meshnode.runtime.impairment import Impairment
 from meshnode.runtime.peers import Peers
 from meshnode.runtime.udp import Udp
 
@@ -35,7 +36,7 @@ class Daemon:
         self.interfaces: Interfaces | None = None
         self.follower: Follower | None = None
         self.babeld: Babeld | None = None
-        self._losses: dict[str | None, float] = {}  # by configured peer or interface
+        self._impairment = Impairment(config.loss, Random())
 
     async def __aenter__(self) -> Self:
         config = self.config
@@ -128,7 +129,7 @@ class Daemon:
 
     def _interface(self, request: Json) -> tuple["Interfaces", str]:
         name = values.text(request["interface"])
-        if self.interfaces is None or name not in dict(self.config.interface):
+        if self.interfaces is None or all(name != each.name for each in self.config.interface):
             raise ValueError(f"{name!r} is not an interface of this node")
         return self.interfaces, name
 
@@ -142,23 +143,28 @@ class Daemon:
         return {}
 
     def _impair(self, request: Json) -> Json:
+        share = values.number(0, 1)
+        shares = {key: share(request[key]) for key in ("loss", "quality") if key in request}
         if "carrier" in request:
             peer = self.peers.find(request.get("peer"))
             self.peers.set_carrier(peer, values.switch(request["carrier"]))
-        if "loss" in request or "carrier" not in request:
-            by_interface = "interface" in request
-            name = (
-                self._interface(request)[1]
-                if by_interface
-                else self.peers.find(request.get("peer"))
-            )
-            self._losses[str(name)] = values.number(0, 1)(request.get("loss"))
+        elif not shares:
+            raise ValueError("impair needs loss, quality or carrier")
+        if shares:
+            if "interface" in request:
+                name = self._interface(request)[1]
+            else:
+                name = str(self.peers.find(request.get("peer")))
+            if "loss" in shares:
+                self._impairment.losses[name] = shares["loss"]
+            if "quality" in shares:
+                self._impairment.qualities[name] = shares["quality"]
             self.driver.drops = self._drops
         return {}
 
     def _drops(self, to: Address) -> bool:
-        name = None
-        if self._losses:
+        impairment, name = self._impairment, None
+        if impairment.losses or impairment.qualities:
             on_interface = self.interfaces and self.interfaces.wanted_as(to.interface)
             name = on_interface or self.peers.name_of(to)
-        return random() < self._losses.get(name, self.config.loss)
+        return impairment.drops(name, to)

@@ -6,13 +6,13 @@ import socket
 from meshnode.errors import ConfigError
 from meshnode.protocol import Address
 from meshnode.runtime.driver import Driver, log
-from meshnode.values import HostPort, Peer, host_port
+from meshnode.values import HostPort, Peer, TypedPeer, host_port
 
 
 class Peers:
-    def __init__(self, driver: Driver, peers: tuple[Peer, ...]) -> None:
+    def __init__(self, driver: Driver, peers: tuple[Peer | TypedPeer, ...]) -> None:
         self._driver = driver
-        self._costs = dict(peers)
+        self._costs = {peer.address: peer.cost for peer in peers}
         self.addresses: dict[HostPort, Address] = {}
         self._unplugged: set[HostPort] = set()
         self._tasks: list[asyncio.Task[None]] = []

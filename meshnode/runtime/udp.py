@@ -20,7 +20,15 @@ from meshnode.values import HostPort
 GROUP = "ff12::6d65:7368"
 """Link-local scope, not assigned by IANA; the last four bytes spell "mesh"."""
 
+BEACON_GROUP = "ff12::6d65:7369"
+
 MSG_CONFIRM = 0x800
+
+CS6 = 0xC0
+"""The traffic class of network control (RFC 4594), for the queues of radios and other routers."""
+
+PRIORITY = 6
+"""For this host's queues: the highest that needs no privilege, and `pfifo_fast`'s first band."""
 
 BATCH = 256
 """Datagrams read in one go. A flood must not keep the node from sending its hellos."""
@@ -65,18 +73,26 @@ class Udp:
 
     def join(self, interface: str, index: int) -> None:
         self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
-        self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, _membership(index))
+        try:
+            for membership in _memberships(index):
+                self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
+        except OSError:
+            self._leave_groups(index)  # or the next try would fail on the group already joined
+            raise
         self.indexes[interface] = index
         self.address_of.cache_clear()
 
     def leave(self, interface: str) -> None:
-        membership = _membership(self.indexes.pop(interface))
+        self._leave_groups(self.indexes.pop(interface))
         self.address_of.cache_clear()
-        with suppress(OSError):  # the interface may be gone
-            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_LEAVE_GROUP, membership)
 
     def close(self) -> None:
         self.socket.close()
+
+    def _leave_groups(self, index: int) -> None:
+        for membership in _memberships(index):
+            with suppress(OSError):  # the interface may be gone
+                self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_LEAVE_GROUP, membership)
 
     def _address_of(self, source: tuple[Any, ...]) -> Address:
         host = source[0].removeprefix("::ffff:") if "." in source[0] else source[0]
@@ -85,8 +101,22 @@ class Udp:
         return Address(host, source[1], interface)
 
 
-def _membership(index: int) -> bytes:
-    return socket.inet_pton(socket.AF_INET6, GROUP) + index.to_bytes(4, sys.byteorder)
+def _memberships(index: int) -> list[bytes]:
+    return [
+        socket.inet_pton(socket.AF_INET6, group) + index.to_bytes(4, sys.byteorder)
+        for group in (GROUP, BEACON_GROUP)
+    ]
+
+
+def _prioritise(udp: socket.socket) -> None:
+    """Go ahead of the traffic on a full link, where lost hellos would drop a live neighbour."""
+    if udp.family == socket.AF_INET6:
+        with suppress(OSError):
+            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, CS6)
+    with suppress(OSError):  # on an IPv6 socket, Linux applies this to IPv4 peers
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
+    with suppress(OSError, AttributeError):  # last, since IP_TOS resets it
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY)
 
 
 def _bind_everywhere() -> socket.socket:
@@ -105,6 +135,7 @@ def _bind(listen: HostPort) -> socket.socket:
         if family == socket.AF_INET6:
             udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
+        _prioritise(udp)
         udp.bind(address)
         udp.setblocking(False)
     except OSError:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from meshnode.prefixes import contains, parse_prefix
 from meshnode.runtime.driver import Driver, log
 from meshnode.runtime.kernel.netlink import Netlink, attributes
-from meshnode.values import Interface
+from meshnode.values import Interface, TypedInterface
 
 RTM_GETLINK, RTM_GETADDR = 18, 22
 LINK_EVENTS = 0x1 | 0x10 | 0x100  # links, IPv4 addresses, IPv6 addresses
@@ -66,10 +66,13 @@ def read_devices(netlink: Netlink) -> dict[int, Device]:
 
 class Interfaces:
     def __init__(
-        self, driver: Driver, wanted: tuple[Interface, ...], on_change: Callable[[], None]
+        self,
+        driver: Driver,
+        wanted: tuple[Interface | TypedInterface, ...],
+        on_change: Callable[[], None],
     ) -> None:
         self._driver = driver
-        self._costs = dict(wanted)
+        self._costs = {each.name: each.cost for each in wanted}
         self._on_change = on_change
         self._loop = asyncio.get_running_loop()
         self._events, self._netlink = Netlink(LINK_EVENTS), Netlink()

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from meshnode.errors import NodeError
 
+NETLINK_ROUTE = 0
 NLMSG_ERROR, NLMSG_DONE = 2, 3
 REQUEST, DUMP = 0x1, 0x300
 REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
@@ -47,9 +48,9 @@ def messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
 class Netlink:
     """The kernel answers within the call that asks, so nothing here waits."""
 
-    def __init__(self, groups: int = 0) -> None:
+    def __init__(self, groups: int = 0, protocol: int = NETLINK_ROUTE) -> None:
         try:
-            self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+            self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol)
             self.socket.bind((0, groups))
         except (AttributeError, OSError) as error:
             raise NodeError(f"interfaces and kernel routes need Linux's netlink: {error}") from None
