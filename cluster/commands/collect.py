@@ -152,6 +152,9 @@ def _tell(survey: Survey, seconds: float) -> None:
     _section("The nodes warn", _warnings(survey))
     if survey.parts > 1:
         say(f"note: the network is in {survey.parts} parts, and each value is that of one part")
+    if measured := {frozenset(ends) for ends in survey.measured}:
+        some = counted(len(measured), "link")
+        say(f"note: the nodes measure the cost of {some}, and such costs are taken as reported")
     if _follows(survey):
         say("note: routed_load is as reported; verifying it would take the kernels' tables")
 

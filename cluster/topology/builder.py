@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from cluster.topology.model import Topology
+from cluster.topology.radio import OWN_NAMES, Radio, add_radio, read_radio
 from cluster.topology.source import JsonPath, Source
 from meshnode.cost import UNIT, parse_cost
 from meshnode.names import check_id
@@ -69,6 +70,7 @@ def number(value: object) -> float | None:
 
 
 _USUAL = tuple(map(Field, COST_NAMES))
+_NO_RADIO = Radio()
 
 
 class Builder:
@@ -84,7 +86,8 @@ class Builder:
         self._notes = list(source.notes)
         self._counts: Counter[str] = Counter()
         self._unused: set[str] = set()
-        self._expected = set(_NOT_COSTS)
+        self._expected = {*_NOT_COSTS, *OWN_NAMES}
+        self._radio: dict[tuple[str, str], list[Radio]] = {}
         self._aliases: dict[str, str] = {}
         self._resolved: set[str] = set()
         self._dead: set[tuple[str, str]] = set()
@@ -132,11 +135,13 @@ class Builder:
         directed: bool = False,
         own: Field | None = None,
         back: Field | None = None,
+        radio: Radio = _NO_RADIO,
     ) -> None:
         """Add a link, whose cost is among `attributes`. If directed, it is that from a to b.
 
         `own` is the format's own field, used without `cost` or `weight`. `back` is that of the
-        way back, in a format whose entries hold both directions.
+        way back, in a format whose entries hold both directions. `radio` is what the
+        format's cost tells of the link's quality.
         """
         a, b = self._end(a, where), self._end(b, where)
         if a == b:
@@ -155,6 +160,9 @@ class Builder:
                 self._costs[start][end] = min(cost, self._costs[start].get(end, cost))
         self._counts["repeated links"] += repeated
         if any(cost is not None for _, _, cost in ways):
+            numbers = {k: found for k, v in given.items() if (found := number(v)) is not None}
+            if (radio := read_radio(given, numbers, radio)) != _NO_RADIO:
+                self._radio.setdefault((a, b), []).append(radio)
             used = self._chosen in given or any(
                 field and field.name in given for field in (*_USUAL, own, back) if not self._chosen
             )
@@ -187,7 +195,9 @@ class Builder:
         if lists_nodes:
             self._counts["unlisted"] = len(self._costs) - len(self._listed)
         name = PurePath(self.source.name.removesuffix(".gz").removesuffix(".bz2")).stem
-        return Topology(name, self._costs, self._labels, self._notices())
+        topology = Topology(name, self._costs, self._labels, self._notices())
+        add_radio(topology, self._radio)
+        return topology
 
     def _end(self, value: object, where: Where) -> str:
         if isinstance(value, str) and (name := value.strip()) not in self._listed:

@@ -38,6 +38,12 @@ class Topology:
         """Yield each link once, the lesser id first."""
         return ((a, b) for a, neighbours in self.costs.items() for b in neighbours if a < b)
 
+    def link_type(self, a: str, b: str) -> LinkType:
+        """Return what the link is run as with `--radio`: wireless if it has a quality."""
+        if (a, b) in self.qualities or (b, a) in self.qualities:
+            return "wireless"
+        return self.types.get((a, b), "wired")
+
     def add_node(self, node: str) -> None:
         self.costs.setdefault(node, {})
 

@@ -6,6 +6,7 @@ from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 from cluster.topology.model import Topology
+from cluster.topology.radio import OWN_NAMES
 from meshnode.cost import UNIT, format_cost
 
 FORMAT = 1
@@ -24,6 +25,7 @@ def write_netjson(topology: Topology, values: Values) -> str:
     ]
     links = [
         {"source": a, "target": b, "cost": topology.costs[a][b] / UNIT}
+        | ({"properties": radio} if (radio := _radio(topology, a, b)) else {})
         for a, b in _arcs(topology, both_ways=False)
     ]
     graph = {"type": "NetworkGraph", "protocol": "static", "version": None, "metric": None}
@@ -50,6 +52,8 @@ def write_graphml(topology: Topology, values: Values) -> str:
         _key("meshnode_format", "graph", "long"),
         *(_key(name, "node", _graphml_type(types)) for name, types in kinds.items()),
         _key("weight", "edge", "double"),
+        *(_key(name, "edge", "double") for name in OWN_NAMES if topology.qualities),
+        *([_key("link_type", "edge", "string")] if topology.types else []),
         f'  <graph edgedefault="{"directed" if directed else "undirected"}">',
         f"    {_data('meshnode_format', FORMAT)}",
     ]
@@ -58,9 +62,19 @@ def write_graphml(topology: Topology, values: Values) -> str:
         lines += [f"      {_data(k, value)}" for k, value in fields.items() if value is not None]
         lines.append("    </node>")
     for a, b in _arcs(topology, both_ways=directed):
-        weight = _data("weight", format_cost(costs[a][b]))
-        lines.append(f"    <edge source={quoteattr(a)} target={quoteattr(b)}>{weight}</edge>")
+        fields = {"weight": format_cost(costs[a][b]), **_radio(topology, a, b)}
+        content = "".join(_data(name, value) for name, value in fields.items())
+        lines.append(f"    <edge source={quoteattr(a)} target={quoteattr(b)}>{content}</edge>")
     return "\n".join([*lines, "  </graph>", "</graphml>", ""])
+
+
+def _radio(topology: Topology, a: str, b: str) -> dict[str, Any]:
+    qualities = topology.qualities.get((a, b)), topology.qualities.get((b, a))
+    fields = {
+        "link_type": topology.types.get((a, b)),
+        **dict(zip(OWN_NAMES, qualities, strict=True)),
+    }
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _arcs(topology: Topology, *, both_ways: bool) -> Iterator[tuple[str, str]]:

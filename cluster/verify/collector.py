@@ -9,12 +9,13 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from cluster.reference import BlockCache, Expected, reference
 from cluster.topology.model import Topology
 from cluster.verify.checks import SILENT, Mismatch, as_number, check, is_exact
+from cluster.verify.radio import MeasuredLinks, reported_costs
 from cluster.verify.wait import Look, Progress, Verdict, betweenness_error, wait_until_exact
 
 __all__ = ["Mismatch", "Observer", "Progress", "Verdict", "betweenness_error", "collect"]
@@ -56,16 +57,19 @@ async def collect(
     sample: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     cache: BlockCache | None = None,
+    measured: MeasuredLinks | None = None,
 ) -> Verdict:
     """Wait until all nodes have been exact together for `hold` seconds, or one dies, or time is up.
 
     `timeout` runs from when the reference is ready, and a hold that began in time may finish.
     With `sample`, unsettled nodes are fetched that often too, for a finer `Verdict.errors`.
     With `cache`, the reference solves only the blocks that are not in it.
+    With `measured`, the reference follows the costs that the nodes report.
     """
     started = asyncio.get_running_loop().time()
     expected = await asyncio.to_thread(reference, topology, mode, score, traffic, cache)
-    return await _Collection(observer, expected, started, sample).run(timeout, hold, progress)
+    collection = _Collection(observer, expected, started, sample, measured)
+    return await collection.run(timeout, hold, progress)
 
 
 @dataclass
@@ -75,6 +79,9 @@ class _Watched:
     status: dict[str, Any] | None = None
     version: tuple[object, object] | None = None
     status_is_exact: bool = False
+    costs: dict[str, int] = field(default_factory=dict)
+    off_band: list[Mismatch] = field(default_factory=list)
+    """Measured links that are not ready, or too far from the truth."""
     fetched_at: float = 0.0
     outdated_since: float | None = None
     answering: bool = False
@@ -90,7 +97,11 @@ class _Collection:
         expected: Expected,
         started: float,
         sample: float | None,
+        measured: MeasuredLinks | None = None,
     ) -> None:
+        self.measured = measured
+        self.costs_changed = False
+        self.followed_at = 0.0
         self.observer = observer
         self.expected = expected
         self.started = started
@@ -130,7 +141,12 @@ class _Collection:
         for watcher in self.watchers:
             if watcher.done():
                 watcher.result()  # a fault in the observer is not a silent node
-        nodes, now = self.nodes.values(), self.now()
+        nodes = self.nodes.values()
+        # A reference is dear, and while a cost is off its band it serves only to show progress.
+        ready = all(watched.status and not watched.off_band for watched in nodes)
+        if ready or self.now() - self.followed_at >= UNSETTLED_FETCH:
+            await self.follow_costs()
+        now = self.now()
         answering = sum(watched.answering for watched in nodes)
         exact = sum(watched.exact_since is not None for watched in nodes)
         return Look(
@@ -139,6 +155,27 @@ class _Collection:
             min((watched.confirmed_at for watched in nodes), default=math.inf),
             self.error(),
             self.deaths(),
+        )
+
+    async def follow_costs(self) -> None:
+        """Judge every node anew, if the measured costs are no longer those of the reference."""
+        if self.measured is None or not self.costs_changed:
+            return
+        self.costs_changed = False
+        costs = {node: watched.costs for node, watched in self.nodes.items()}
+        expected = await asyncio.to_thread(self.measured.expected, costs)
+        self.followed_at = self.now()
+        if expected is not self.expected:
+            self.expected = expected
+            for node, watched in self.nodes.items():
+                watched.exact_since = None
+                self.judge(node, watched)
+
+    def judge(self, node: str, watched: _Watched) -> None:
+        watched.status_is_exact = (
+            watched.status is not None
+            and not watched.off_band
+            and is_exact(node, watched.status, self.expected)
         )
 
     async def pause(self) -> None:
@@ -158,7 +195,9 @@ class _Collection:
         current = False
         if pulse is not None and watched.answering:
             current = _version(pulse) == watched.version
-            if not current and self.worth_fetching(watched, pulse):
+            if watched.off_band and asked - watched.fetched_at >= UNSETTLED_FETCH:
+                current = await self.fetch(node, watched)  # a probation may end at the same cost
+            elif not current and self.worth_fetching(watched, pulse):
                 current = await self.fetch(node, watched)
         if current and watched.status_is_exact:
             watched.confirmed_at = asked
@@ -184,7 +223,11 @@ class _Collection:
         if status is None:
             return False
         watched.status, watched.version = status, _version(status)
-        watched.status_is_exact = is_exact(node, status, self.expected)
+        if self.measured:
+            before, watched.costs = watched.costs, reported_costs(status)
+            self.costs_changed |= watched.costs != before
+            watched.off_band = self.measured.check(node, status)
+        self.judge(node, watched)
         watched.fetched_at, watched.outdated_since = self.now(), None
         return True
 
@@ -207,13 +250,15 @@ class _Collection:
         answered = await asyncio.gather(*(self.fetch(*item) for item in self.nodes.items()))
         if deaths := self.deaths():
             return deaths
-        silent, wrong = [], []
+        await self.follow_costs()
+        silent, off_band, wrong = [], [], []
         for (node, watched), fresh in zip(self.nodes.items(), answered, strict=True):
             if fresh and watched.status is not None:
+                off_band += watched.off_band
                 wrong += check(node, watched.status, self.expected)
             else:
                 silent.append(Mismatch(node, "status", "a status", SILENT))
-        return silent + wrong
+        return silent + off_band + [each for each in wrong if each not in off_band]
 
     def error(self) -> float | None:
         if self.expected.mode != "full":

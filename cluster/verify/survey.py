@@ -11,6 +11,7 @@ from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
 from cluster.verify.checks import SILENT, Mismatch, check
+from cluster.verify.radio import is_measured, reported_link
 from cluster.verify.wait import Look, Progress, wait_until_exact
 from meshnode.protocol.metrics.table import VERIFIED
 
@@ -43,11 +44,21 @@ class Survey:
     """The fields that were compared, for each other node that answered."""
     wrong: list[Mismatch] = field(default_factory=list)
     held: bool = False
-    """The look before this one found the same topology, and no wrong value either."""
+    """The look before this one found the same network, and no wrong value either."""
 
     @property
     def twins(self) -> dict[str, list[str]]:
         return {node: places for node, places in self.addresses.items() if len(places) > 1}
+
+    @property
+    def measured(self) -> set[tuple[str, str]]:
+        """The (node, neighbour) pairs whose cost the node measures."""
+        return {
+            (node, other)
+            for node, account in self.accounts.items()
+            for other in account.costs
+            if is_measured(reported_link(account.status, other))
+        }
 
     @property
     def exact(self) -> bool:
@@ -89,7 +100,7 @@ class _Surveyor:
     async def look(self) -> Look:
         answers = await _ask_all(self._addresses, max(self._deadline, self._clock() + PATIENCE))
         last, survey = self.survey, await asyncio.to_thread(judge, answers)
-        survey.held = last.exact and last.topology == survey.topology
+        survey.held = last.exact and _fixed_costs(last) == _fixed_costs(survey)
         self.survey, self.seconds = survey, self._clock() - self._began
         if not survey.held:
             self._since = self.seconds
@@ -105,6 +116,15 @@ class _Surveyor:
 
     async def pause(self) -> None:
         await asyncio.sleep(HOLD)
+
+
+def _fixed_costs(survey: Survey) -> dict[str, dict[str, int | None]]:
+    """A measured cost may move between two looks, if each look is exact for its own costs."""
+    measured = survey.measured
+    return {
+        a: {b: None if (a, b) in measured else cost for b, cost in costs.items()}
+        for a, costs in survey.topology.costs.items()
+    }
 
 
 async def _ask_all(addresses: Sequence[Address], deadline: float) -> dict[str, Account | str]:

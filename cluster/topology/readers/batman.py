@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from cluster.topology.builder import Builder, Field, Where
+from cluster.topology.builder import Builder, Field, Where, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.source import Source
 
 NAME = "batman"
@@ -41,7 +42,8 @@ def read(source: Source, builder: Builder) -> Topology:
             a, b = attributes.pop("router", None), attributes.pop("neighbor", None)
             # 255/TQ, so already a cost, and `inf` when TQ is 0.
             own = Field("metric" if "metric" in record else "label", broken=math.inf)
-            builder.link(a, b, where, attributes, directed=True, own=own)
+            radio = Radio.of_inverse(number(record.get(own.name)))
+            builder.link(a, b, where, attributes, directed=True, own=own, radio=radio)
     return builder.finish(lists_nodes=True)
 
 

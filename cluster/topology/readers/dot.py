@@ -5,6 +5,7 @@ import re
 
 from cluster.topology.builder import Builder, Field, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.readers.dot_syntax import Graph, parse
 from cluster.topology.source import Source
 
@@ -16,6 +17,7 @@ _START = re.compile(
     re.IGNORECASE,
 )
 _ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*(:[\da-fA-F]*){2,7}")
+_MAC = re.compile(r"[\da-fA-F]{2}(:[\da-fA-F]{2}){5}")
 _ANNOUNCED = {"HNA": "link{s} to subnets", "TT": "client{s}"}
 _DRAWING = ("penwidth", "fontsize", "arrowsize", "len", "minlen", "labeldistance", "labelangle")
 
@@ -52,9 +54,13 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.node(node, line, label)
     builder.expect(*_DRAWING)
     own = Field("label", broken=math.inf) if dump else None
+    # batadv-vis names routers by MAC address and prints 1/TQ. olsrd prints ETX.
+    batman = all(map(_MAC.fullmatch, graph.nodes.keys() - hidden))
+    quality = Radio.of_inverse if batman else Radio.of_etx
     for a, b, line, attributes in links:
         directed = graph.directed and attributes.get("dir") not in ("both", "none")
-        builder.link(a, b, line, attributes, directed=directed, own=own)
+        radio = quality(number(attributes.get("label")) if dump else None)
+        builder.link(a, b, line, attributes, directed=directed, own=own, radio=radio)
     return builder.finish(lists_nodes=False)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from cluster.topology.builder import Builder, Field, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.source import JsonPath, Source
 
 NAME = "jsoninfo"
@@ -47,7 +48,8 @@ def read(source: Source, builder: Builder) -> Topology:
         if "tcEdgeCost" not in entry and lq is not None and nlq is not None:
             field = Field("lq × nlq", quality=True)
             attributes[field.name] = lq * nlq
-        builder.link(a, b, where, attributes, directed=True, own=field)
+        radio = Radio.of_etx((number(entry.get("tcEdgeCost")) or 0) / own.scale)
+        builder.link(a, b, where, attributes, directed=True, own=field, radio=radio)
     return builder.finish(lists_nodes=False)
 
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from cluster.topology.builder import Builder, Field
+from cluster.topology.builder import Builder, Field, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.readers.nodelink import add_link
 from cluster.topology.source import Source
 
@@ -51,5 +52,6 @@ def _read_graph(source: Source, builder: Builder, graph: Any) -> Topology:
             raise source.error(f"a link's end is not among the {len(ids)} nodes", where)
         a, b = (ids[end] if type(end) is int else end for end in ends)
         directed = graph.get("directed") is True
-        builder.link(a, b, where, attributes, directed=directed, own=_INVERTED_TQ)
+        radio = Radio.of_inverse(number(entry.get("tq")))
+        builder.link(a, b, where, attributes, directed=directed, own=_INVERTED_TQ, radio=radio)
     return builder.finish(lists_nodes=True)

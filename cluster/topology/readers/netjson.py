@@ -2,8 +2,9 @@
 
 import math
 
-from cluster.topology.builder import Builder, Field
+from cluster.topology.builder import Builder, Field, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.source import JsonPath, Source
 
 NAME = "netjson"
@@ -52,8 +53,15 @@ def read(source: Source, builder: Builder) -> Topology:
             continue
         if isinstance(properties, dict):
             attributes = properties | attributes
-        builder.link(a, b, where, attributes, directed=True, own=_COST)
+        radio = _radio(str(graph.get("metric")).lower(), number(attributes.get("cost")))
+        builder.link(a, b, where, attributes, directed=True, own=_COST, radio=radio)
     return builder.finish(lists_nodes=True)
+
+
+def _radio(metric: str, cost: float | None) -> Radio:
+    if metric.startswith("etx"):
+        return Radio.of_etx(cost)
+    return Radio.of_inverse(cost) if metric == "tq" else Radio()
 
 
 def _type(value: object) -> object:

@@ -2,8 +2,9 @@
 
 import re
 
-from cluster.topology.builder import Builder, Field
+from cluster.topology.builder import Builder, Field, number
 from cluster.topology.model import Topology
+from cluster.topology.radio import Radio
 from cluster.topology.source import Source
 
 NAME = "txtinfo"
@@ -24,7 +25,7 @@ def read(source: Source, builder: Builder) -> Topology:
     table, seen = "", False
     columns = ["lq", "nlq", "cost"]
     links = []
-    for number, raw in enumerate(source.text.split("\n"), 1):
+    for line_number, raw in enumerate(source.text.split("\n"), 1):
         if not (line := raw.strip()) or line.startswith("#"):
             continue
         if line.lower().startswith("table:"):
@@ -40,15 +41,20 @@ def read(source: Source, builder: Builder) -> Topology:
         elif table == "topology":
             cells = line.split()
             if len(cells) < 2 + min(len(columns), 3):
-                raise source.error(f"{len(cells)} columns, not {2 + len(columns)}", number)
-            links.append((number, cells[1], cells[0], dict(zip(columns, cells[2:], strict=False))))
+                raise source.error(f"{len(cells)} columns, not {2 + len(columns)}", line_number)
+            links.append(
+                (line_number, cells[1], cells[0], dict(zip(columns, cells[2:], strict=False)))
+            )
         seen |= table == "topology"
     if not seen:
         raise source.error("it has no Topology table; ask txtinfo for /topology/mid")
     builder.expect("lq", "nlq", "ilq", "vtime")
-    for number, last_hop, destination, attributes in links:
+    for line_number, last_hop, destination, attributes in links:
         own = Field("etx")  # what old versions call the cost; they print 0.00 for a dead link
         if "etx" in attributes and not attributes["etx"].strip("0."):
             attributes["etx"] = "INFINITE"
-        builder.link(last_hop, destination, number, attributes, directed=True, own=own)
+        radio = Radio.of_etx(number(attributes.get("cost")))
+        builder.link(
+            last_hop, destination, line_number, attributes, directed=True, own=own, radio=radio
+        )
     return builder.finish(lists_nodes=False)
