@@ -27,6 +27,8 @@ ALWAYS_SHOWN = (
     "route_records_sent",
     "records_lost",
     "neighbours_lost",
+    "links_doubted",
+    "cost_changes",
     "malformed",
     "bad_mac",
     "stale",

@@ -15,7 +15,7 @@ from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.session import records, wire
 from meshnode.protocol.session.link import Address, Link
 from meshnode.protocol.session.sensing import Sensing
-from meshnode.protocol.settings import Settings
+from meshnode.protocol.settings import LinkType, Settings
 from meshnode.protocol.summaries.summary import Scores
 from meshnode.protocol.tables import Handler, Source, Tables
 from meshnode.protocol.timers import Standing, hello_rates
@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from meshnode.protocol.session.auth import Keys
 
 __all__ = ["Adjacency", "Handler", "Node", "Source", "Way", "duplicate_warning"]
+
+ADVISE_EVERY = 5
+"""Hellos between two looks at whether the links' types fit them."""
 
 
 class Way(NamedTuple):
@@ -66,23 +69,25 @@ class Node:
         self.following = tables.following
         self.duplicates: list[str] = []
         """Ids that two nodes are using, as far as this node can see."""
-        self._awake_at = now
+        self._awake_at = self._advise_at = now
         self._tuned_at = 0  # a revision
         self.hello_rate = 1.0
         """The multiple of the uniform rate that this node's hellos have, or are coming to."""
 
     # What the node is told about its own links.
 
-    def add_peer(self, address: Address, cost: int, now: float) -> None:
-        """Talk to this address, or change the cost of sending to it."""
-        self.sensing.add_peer(address, cost, now)
+    def add_peer(self, address: Address, cost: int, now: float, kind: LinkType = "wired") -> None:
+        """Talk to this address, or change the cost or type of the link to it."""
+        self.sensing.add_peer(address, cost, now, kind)
 
     def remove_peer(self, address: Address, now: float, why: str = "no longer a peer") -> None:
         self.sensing.remove_peer(address, why, now)
 
-    def add_interface(self, group: Address, cost: int, now: float) -> None:
-        """Look for neighbours at this multicast address, or change the cost of its interface."""
-        self.sensing.add_interface(group, cost, now)
+    def add_interface(
+        self, group: Address, cost: int, now: float, kind: LinkType = "wired"
+    ) -> None:
+        """Look for neighbours at this multicast address, or change its interface's cost or type."""
+        self.sensing.add_interface(group, cost, now, kind)
 
     def remove_interface(self, name: str, now: float, why: str = "its interface is down") -> None:
         self.sensing.remove_interface(name, why, now)
@@ -254,7 +259,10 @@ class Node:
             self._tune(now)
         self.schedule.said_hello(now, self.hello_rate)
         self.sensing.promise(self.schedule.promise(now))  # so the hello announces any new interval
-        self.sensing.say_hello()
+        self.sensing.say_hello(now)
+        if now >= self._advise_at:
+            self._advise_at = now + ADVISE_EVERY * self._timing.hello
+            self.sensing.log_warnings(now)
         self.tables.tidy(now)
         if self.duplicates or self.directory.disputed or len(self.sensing.links) > self.degree:
             self._note_duplicates(find_duplicates(self.tables, now), now)
@@ -263,6 +271,8 @@ class Node:
         """Take a new share of the hellos, once the summaries have stopped changing."""
         if self.settings.timers == "uniform" or self.settings.mode == "local":
             self._tuned_at = self.revision
+        elif self.sensing.measures:  # its hellos are the neighbours' samples
+            self._tuned_at, self.hello_rate = self.revision, 1.0
         elif now - self.changed_at >= self._timing.hello:
             self._tuned_at = self.revision
             summaries = self.tables.summaries().values()

@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 NEVER = float("inf")
 
 Mode = Literal["full", "local"]
+LinkType = Literal["wired", "wireless", "tunnel"]
+LINK_TYPES: tuple[LinkType, ...] = ("wired", "wireless", "tunnel")
 
 
 class Timing(NamedTuple):
@@ -34,6 +36,16 @@ class Timing(NamedTuple):
     @property
     def probe_gap(self) -> float:
         return 0.015 * max(self.hello, 1.0)
+
+    @property
+    def patient_gap(self) -> float:
+        """Between the probes of a radio or tunnel. Five of them outlast a fade of half a second."""
+        return 0.1 * max(self.hello, 1.0)
+
+    @property
+    def hold(self) -> float:
+        """How long a radio or tunnel may be silent and keep its session."""
+        return max(10 * self.hello, 3.0)
 
     @property
     def rediscover(self) -> float:

@@ -65,6 +65,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
         "warnings": [
             *map(duplicate_warning, sorted(duplicates)),
             *(text for n in node.neighbours.values() for text in node.mismatches(n.link)),
+            *node.sensing.warnings(now).values(),
             *node.journal.warnings(now),
         ],
         "counters": dict(node.journal.counters),
@@ -72,10 +73,18 @@ def status(node: Node, now: float) -> dict[str, Any]:
 
 
 def _link(link: Link) -> dict[str, Any]:
+    inward, outward = link.qualities
     return {
         "address": str(link.address),
         "interface": link.address.interface or None,
+        "type": link.kind,
         "cost": link.cost / UNIT,
+        "configured_cost": link.configured_cost / UNIT,
+        "quality_in": inward,
+        "quality_out": outward,
+        "measured_by": "multicast" if link.by_multicast else "unicast",
         "loss": link.liveness.loss_here / 100,
-        "round_trip": link.liveness.round_trip,
+        "round_trip": link.round_trip,
+        "doubted": link.doubted,
+        "on_probation": link.on_probation,
     }

@@ -50,6 +50,7 @@ class Tables:
         self._new_links: list[Link] | None = None  # a list while links have changed
 
         self.sources: dict[int, Source] = {
+            sync.LINKS: lambda link, _: link.introduction(),
             sync.REQUESTS: self.router.request,
             sync.ROUTES: self.router.record,
             sync.MEMBERS: self.neighbourhood.record,
@@ -59,6 +60,7 @@ class Tables:
             sync.SUMMARIES: self.directory.record,
         }
         self._handlers: dict[int, Handler] = {
+            records.LINK: lambda link, record, now: link.introduced(record, now),
             records.MEMBER: self.neighbourhood.receive,
             records.VOTE: self._receive_vote,
         }
@@ -66,6 +68,7 @@ class Tables:
         if settings.mode == "full":
             self._listen(self.router)
             self._handlers[records.FLOW] = self.router.receive_flow
+            self.router.on_first_flow = self.directory.catch_up
             self._handlers[records.SUMMARY] = self.directory.receive
             self._handlers[records.NO_SUMMARY] = self.directory.receive
             if settings.follow:
@@ -102,16 +105,28 @@ class Tables:
 
     def link_changed(self, link: Link, up: bool, now: float) -> None:
         """A link came up, went down or changed its cost."""
+        known = self.neighbours.has_link(link)
+        in_use = self.neighbours[link.id].link if known else None
+        self.neighbours.update_link(link, up)
+        if up and known and self.neighbours[link.id].link is in_use:
+            self._cost_changed(self.neighbours[link.id], now)
+            return
         if self._new_links is None:
             self._new_links = []
-        if up and not self.neighbours.has_link(link):
+        if up and not known:
             self._new_links.append(link)
-        self.neighbours.update_link(link, up)
         self.neighbourhood.stale = True
         self._local.clear()
         self._schedule.want_routes(now, at_once=not up or len(self.neighbours[link.id].links) > 1)
         self.revision += 1
         self._plan(now)
+
+    def _cost_changed(self, neighbour: Neighbour, now: float) -> None:
+        """Only routes depend on a cost, and only those that the link wins, loses or carries."""
+        self.revision += 1
+        if self._new_links is None:  # otherwise all are about to be selected again
+            self.router.cost_changed(neighbour)
+            self._plan(now)
 
     def _listen(self, router: Router[Any]) -> None:
         self._handlers[router.OFFER] = router.receive_offer
@@ -180,6 +195,7 @@ class Tables:
     def _share_neighbours(self, new_links: list[Link]) -> None:
         everyone = list(self.neighbours.values())
         for link in new_links:
+            link.outbox.mark(sync.LINKS, [""])
             self.neighbourhood.link_up(link)
             self.dance.link_up(link)
         self.criticals.set_neighbours(everyone, new_links)

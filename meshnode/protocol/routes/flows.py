@@ -13,6 +13,7 @@ nor their history leaves a trace.
 A next hop gets these amounts *instead of* an offer, which it could not use (poisoned reverse).
 """
 
+from collections.abc import Callable
 from math import fsum
 
 from meshnode.protocol.journal import Journal
@@ -49,6 +50,8 @@ class FlowRouter(Router[FlowRoute]):
         """Destinations whose σ or amounts must be computed again."""
         self.held: dict[str, float] = {}
         """Since when amounts for a destination have been held back, oldest first."""
+        self.on_first_flow: Callable[[Link, str], None] = lambda link, key: None
+        """Called when a neighbour begins to reach a destination through this node."""
         self.originate(True)
 
     @property
@@ -79,6 +82,8 @@ class FlowRouter(Router[FlowRoute]):
         if link.heard[ROUTE].pop(key, None):
             self.stale[key] = None
         if self._has_room(flows, key, now):
+            if key not in flows:
+                self.on_first_flow(link, key)
             flows[key] = record
             self.unsummed[key] = None
 

@@ -4,6 +4,9 @@ Order offers by (-seqno, distance). A node's *feasibility distance* is the best 
 offered, and it uses only offers that are strictly better. Along any chain of next hops the
 feasibility distance therefore falls, however stale the offers are, so no chain closes a loop.
 
+A next hop stays usable when its distance rises, as it does whenever a radio link gets worse: its
+feasibility distance has not risen with it. So a dearer path is never lost on the way to a better.
+
 A node whose shortest path is infeasible asks the origin for a higher seqno. Unlike Babel it also
 asks when that path merely ties, since centrality needs every equal-cost next hop.
 """
@@ -78,6 +81,8 @@ class Router(Generic[R]):
         """Counts routes that were found, were lost or got worse, and requests."""
         self._neighbours: list[Neighbour] = []
         self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
+        self._boots: dict[Neighbour, int] = {}
+        self._restarted: set[Neighbour] = set()  # since the last update
 
     def reachable(self) -> Iterable[tuple[str, R]]:
         return ((key, route) for key, route in self.routes.items() if route.next_hops)
@@ -90,6 +95,8 @@ class Router(Generic[R]):
 
     def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
         self._neighbours = neighbours
+        former, self._boots = self._boots, {n: n.link.boot for n in neighbours}
+        self._restarted |= {n for n, boot in self._boots.items() if former.get(n) != boot}
         self._offers = [(n, self._cost(n), n.link.heard[self.OFFER]) for n in neighbours]
         for link in new_links:
             link.outbox.mark(self.LANE, (key for key, _ in self.reachable()))
@@ -100,6 +107,16 @@ class Router(Generic[R]):
         for key, route in self.routes.items():
             route.asked = None  # the link that carried the request may be gone
             self.stale[key] = None
+
+    def cost_changed(self, neighbour: Neighbour) -> None:
+        for place, (each, former, offers) in enumerate(self._offers):
+            if each is neighbour and (cost := self._cost(neighbour)) != former:
+                self._offers[place] = (neighbour, cost, offers)
+                least = min(cost, former)
+                for key, offer in offers.items():
+                    route = self.routes.get(key)
+                    if route is None or offer[3] + least <= route.distance:
+                        self.stale[key] = None
 
     def receive_offer(self, link: Link, record: Record, now: float) -> None:
         if self._has_room(link.heard[self.OFFER], record[1], now):
@@ -153,6 +170,7 @@ class Router(Generic[R]):
                         self.lost[key] = now
                     elif not next_hops:
                         del self.lost[key]
+        self._restarted.clear()
         return moved
 
     def forget(self, before: float) -> list[str]:
@@ -210,7 +228,7 @@ class Router(Generic[R]):
             total = distance + cost
             if total > best or total > MAX_DISTANCE:
                 continue
-            if route.is_feasible(seqno, distance):
+            if route.is_feasible(seqno, distance) or self._may_stay(route, neighbour, seqno):
                 if total < best:
                     best, next_hops, lowest, laggard = total, [], seqno, neighbour
                 elif seqno < lowest:
@@ -234,6 +252,12 @@ class Router(Generic[R]):
             self._ask(key, route, laggard)
         else:
             route.asked = None
+
+    def _may_stay(self, route: R, hop: Neighbour, seqno: int) -> bool:
+        """A restart wipes out the feasibility distance that made the hop safe."""
+        return (
+            hop in route.next_hops and seqno == route.feasible_seqno and hop not in self._restarted
+        )
 
     def _ask(self, key: str, route: R, neighbour: Neighbour) -> None:
         if route.asked != (neighbour, route.wanted):

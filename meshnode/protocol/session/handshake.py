@@ -12,8 +12,12 @@ keep a late or replayed message from disturbing a session that is up:
 from random import Random
 
 from meshnode.protocol.session.link import Link
+from meshnode.protocol.session.pricing import Flaps
 from meshnode.protocol.session.wire import ACCEPT, CALL, OFFER, Introduction
-from meshnode.protocol.settings import NEVER
+from meshnode.protocol.settings import NEVER, LinkType
+
+GIVE_UP = 8
+"""Calls to an address that is not a configured peer, before it is forgotten."""
 
 Reply = tuple[int, int, int]
 """Kind, token, echo."""
@@ -22,10 +26,26 @@ Reply = tuple[int, int, int]
 class Endpoint:
     """A remote address, with or without a session."""
 
-    __slots__ = ("_session_token", "call_at", "calls", "cost", "link", "token")
+    __slots__ = (
+        "_session_token",
+        "call_at",
+        "calls",
+        "configured",
+        "cost",
+        "flaps",
+        "give_up",
+        "kind",
+        "link",
+        "token",
+    )
 
-    def __init__(self, cost: int, rng: Random) -> None:
+    def __init__(self, cost: int, rng: Random, kind: LinkType = "wired") -> None:
         self.cost = cost
+        self.kind = kind
+        self.configured = False
+        """It is a peer, and was not found on an interface."""
+        self.give_up = GIVE_UP
+        self.flaps: Flaps | None = None
         self.link: Link | None = None
         self.token = rng.getrandbits(64)
         """For the next session."""

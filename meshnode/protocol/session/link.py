@@ -3,17 +3,23 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from meshnode.protocol.limits import MAX_DATAGRAM, WINDOW
 from meshnode.protocol.session import wire
 from meshnode.protocol.session.liveness import Liveness
-from meshnode.protocol.session.records import Record
+from meshnode.protocol.session.records import LINK, Record
 from meshnode.protocol.session.sync import ROUTES, Flight, Outbox
-from meshnode.protocol.settings import NEVER, Timing
+from meshnode.protocol.settings import NEVER, LinkType, Timing
 
 CLEAN_LINK_SLACK = 0.3
 """Seconds. Where nothing has been lost, a late ack means a busy neighbour: leave it be."""
+
+FIRST_SAMPLES = 3
+"""The first hellos of a link are probes, until so many round trips have been timed."""
+
+FEATURES = 0
+"""A bit for each optional part of the protocol that this code knows."""
 
 Sources = Mapping[int, Callable[["Link", str], Record | None]]
 """For each lane, what makes the current record of a key. None: there is nothing to say."""
@@ -33,7 +39,7 @@ class Address(NamedTuple):
 class Shared:
     """What all links of a node have in common."""
 
-    __slots__ = ("counters", "debug", "interval_ms", "outgoing", "sources", "timing")
+    __slots__ = ("counters", "debug", "interval_ms", "on_cost", "outgoing", "sources", "timing")
 
     def __init__(self, timing: Timing, counters: Counter[str], sources: Sources) -> None:
         self.timing = timing
@@ -42,11 +48,18 @@ class Shared:
         self.interval_ms = round(timing.hello * 1000)
         self.outgoing: list[tuple[bytes, Address]] = []
         self.debug: Callable[[str, float], None] | None = None
+        self.on_cost: Callable[[Link, int, float], None] = lambda link, former, now: None
+        """Called when a link has changed its own cost."""
 
 
 class Link:
+    """A wired link: its cost is as configured, and it is either up or down."""
+
+    kind: ClassVar[LinkType] = "wired"
+
     __slots__ = (
         "_ack_at",
+        "_answers",
         "_bits",
         "_chase_at",
         "_chases",
@@ -62,11 +75,13 @@ class Link:
         "boot",
         "cost",
         "due",
+        "features",
         "heard",
         "id",
         "liveness",
         "outbox",
         "peer",
+        "peer_kind",
         "since",
         "tag_in",
     )
@@ -99,7 +114,50 @@ class Link:
         self._number = self._highest = self._bits = self._unacknowledged = self._chases = 0
         self._ack_at = self._chase_at = self._owing_since = NEVER
         self._probe = (0, 0.0)
+        self._answers: list[float] = []  # how long the last probes took
         self.due = self.liveness.due
+        self.features = 0
+        self.peer_kind: str | None = None
+        """The type that the link has at the other end. A node of the first release says none."""
+
+    @property
+    def configured_cost(self) -> int:
+        return self.cost
+
+    @property
+    def doubted(self) -> bool:
+        return False
+
+    @property
+    def on_probation(self) -> bool:
+        return False
+
+    @property
+    def by_multicast(self) -> bool:
+        return False
+
+    @property
+    def qualities(self) -> tuple[float, float]:
+        """The shares of datagrams that arrive here, and there."""
+        return 1 - self.liveness.loss_here / 100, 1 - self.liveness.loss_there / 100
+
+    @property
+    def round_trip(self) -> float:
+        """Only a probe is answered at once, and the quickest answer waited least for a CPU."""
+        return min(self._answers, default=self.liveness.round_trip)
+
+    def set_cost(self, cost: int) -> None:
+        self.cost = cost
+
+    def introduction(self) -> Record:
+        return (LINK, "", FEATURES, self.kind, None, 0)
+
+    def introduced(self, record: Record, now: float) -> None:
+        self.features, self.peer_kind = record[2] & FEATURES, record[3]
+
+    def say_hello(self, now: float) -> int:
+        """Return the size of what was sent."""
+        return self._time_round_trip(now) if self._untimed(now) else self.send_short(wire.HELLO)
 
     def is_new(self, number: int) -> bool:
         """Older datagrams are dropped, which defeats repeats, reordering and replay alike."""
@@ -159,6 +217,17 @@ class Link:
         self._shared.outgoing.append((data, self.address))
         return len(data)
 
+    def _untimed(self, now: float) -> bool:
+        young = now < self.since + (FIRST_SAMPLES + 1) * self._shared.timing.hello
+        return young and len(self._answers) < FIRST_SAMPLES
+
+    def _time_round_trip(self, now: float) -> int:
+        """Send a probe in place of a hello, and return its size."""
+        data = wire.encode(wire.PROBE, *self._header_with_ack())
+        self._shared.outgoing.append((data, self.address))
+        self._probe = (self._number, now)
+        return len(data)
+
     def _reschedule(self, now: float) -> None:
         ready = self.outbox.pending and self.outbox.ready
         self.due = now if ready else min(self.liveness.due, self._ack_at, self._chase_at)
@@ -177,6 +246,7 @@ class Link:
             self.liveness.measured(now - in_flight[ack].sent_at)
         elif ack and ack == self._probe[0]:
             self.liveness.measured(now - self._probe[1])
+            self._answers = [*self._answers[-4:], now - self._probe[1]]
             self._probe = (0, 0.0)
         if before := len(in_flight):
             delivered, lost = self.outbox.acknowledge(ack, bits)
@@ -216,9 +286,7 @@ class Link:
 
     def _send_probe(self, now: float) -> None:
         self.repeat_accept()
-        data = wire.encode(wire.PROBE, *self._header_with_ack())
-        self._shared.outgoing.append((data, self.address))
+        self._time_round_trip(now)
         self._shared.counters["probes_sent"] += 1
         if debug := self._shared.debug:
             debug(f"probing {self.id!r}, last heard {now - self.liveness.heard_at:.2f} s ago", now)
-        self._probe = (self._number, now)

@@ -59,6 +59,11 @@ class Liveness:
         return round(100 * self._lost / self._expected) if self._lost else 0
 
     @property
+    def steady_loss(self) -> int:
+        """Percent lost in the worse direction, or 0 while there is too little to judge by."""
+        return max(self.loss_here, self.loss_there) if self._expected >= MEMORY / 4 else 0
+
+    @property
     def lossy(self) -> bool:
         return self._lost > 0.5 or self.loss_there > 0
 
@@ -108,8 +113,11 @@ class Liveness:
         return True
 
     def _probes_needed(self) -> int:
+        needed = ceil(log(FALSE_DROP) / log(min(max(self._probe_fails(), 0.01), 0.99)))
+        return min(max(needed, MIN_PROBES), MAX_PROBES)
+
+    def _probe_fails(self) -> float:
+        """Return the chance that a probe or its answer is lost."""
         # Two more losses in four more datagrams: a new link is presumed bad until it shows better.
         seen, lost_there = self._expected, self._expected * self.loss_there / 100
-        fails = 1 - (1 - (self._lost + 2) / (seen + 4)) * (1 - (lost_there + 2) / (seen + 4))
-        needed = ceil(log(FALSE_DROP) / log(min(max(fails, 0.01), 0.99)))
-        return min(max(needed, MIN_PROBES), MAX_PROBES)
+        return 1 - (1 - (self._lost + 2) / (seen + 4)) * (1 - (lost_there + 2) / (seen + 4))

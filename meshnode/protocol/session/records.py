@@ -27,6 +27,7 @@ CRITICAL_REQUEST = 10  # node, seqno
 FOLLOWED = 11  # destination, load, depth, marker
 NOT_FOLLOWED = 12  # destination
 ADDRESS = 13  # address in hex, whether the sender has it
+LINK = 14  # "", features, type, channel or None, beacon number; and what later releases add
 
 MAX_DISTANCE = 2**64 - 1
 MAX_AMOUNT = 1e18
@@ -145,6 +146,17 @@ def _address(r: Record) -> bool:
     )
 
 
+def _link(r: Record) -> bool:
+    return (
+        len(r) >= 6
+        and r[1] == ""
+        and is_count(r[2])
+        and is_id(r[3])
+        and (r[4] is None or is_count(r[4]))
+        and is_count(r[5])
+    )
+
+
 VALID: dict[int, Callable[[Record], bool]] = {
     ROUTE: _route,
     FLOW: _flow,
@@ -160,4 +172,5 @@ VALID: dict[int, Callable[[Record], bool]] = {
     FOLLOWED: _followed,
     NOT_FOLLOWED: _key_only,
     ADDRESS: _address,
+    LINK: _link,
 }

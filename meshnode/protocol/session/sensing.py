@@ -6,16 +6,26 @@ from operator import attrgetter
 from random import Random
 from typing import Any
 
+from meshnode.cost import format_cost
 from meshnode.protocol.journal import Journal
 from meshnode.protocol.limits import MAX_CALLERS, MAX_INTERVAL, MAX_LINKS
-from meshnode.protocol.session import wire
-from meshnode.protocol.session.handshake import Endpoint, Reply
+from meshnode.protocol.session import advice, wire
+from meshnode.protocol.session.beacons import BEACON_GROUP, Channel
+from meshnode.protocol.session.handshake import GIVE_UP, Endpoint, Reply
 from meshnode.protocol.session.link import Address, Link, Shared, Sources
+from meshnode.protocol.session.measured import Radio, Tunnel
+from meshnode.protocol.session.pricing import DOUBT, Flaps
 from meshnode.protocol.session.records import Record
-from meshnode.protocol.settings import NEVER, Settings
+from meshnode.protocol.settings import NEVER, LinkType, Settings
 
-GIVE_UP = 8
-"""Calls to an address that is not a configured peer, before it is forgotten."""
+__all__ = ["GIVE_UP", "Interface", "Sensing"]
+
+EAGER_CALLS, LAST_CALL, SLOW_CALLS = 16, 256, 4
+"""A neighbour that fell silent on an interface may only be out of range. It is called once per
+hello at first, and then once per four hellos for a quarter of an hour."""
+
+WARN_EVERY = 600
+"""Hellos between two log lines about a link's type."""
 
 _due = attrgetter("due")
 
@@ -26,6 +36,8 @@ class Interface:
         self.cost = cost
         self.discover_at = discover_at
         self.tries = 0
+        self.kind: LinkType = "wired"
+        self.channel: Channel | None = None
 
 
 class Sensing:
@@ -45,30 +57,45 @@ class Sensing:
         self._on_change = on_change
         self.shared = Shared(settings.timing, journal.counters, sources)
         self.shared.debug = journal.debug if journal.verbose else None
+        self.shared.on_cost = self._repriced
         self.endpoints: dict[Address, Endpoint] = {}
         self.links: dict[Address, Link] = {}
         self.interfaces: dict[str, Interface] = {}
         self._callers: dict[Address, None] = {}  # endpoints on interfaces, without a link
         self._search_at = NEVER
+        self._warned: dict[Address, float] = {}
 
-    def add_peer(self, address: Address, cost: int, now: float) -> None:
+    @property
+    def measures(self) -> bool:
+        """Whether some link is a radio or a tunnel."""
+        return any(link.kind != "wired" for link in self.links.values())
+
+    def add_peer(self, address: Address, cost: int, now: float, kind: LinkType = "wired") -> None:
         if address in self.endpoints:
-            self._set_cost(self.endpoints[address], cost, now)
+            self._configure(self.endpoints[address], cost, kind, now)
+            self._callers.pop(address, None)
         else:
-            endpoint = self.endpoints[address] = Endpoint(cost, self._rng)
+            endpoint = self.endpoints[address] = Endpoint(cost, self._rng, kind)
             endpoint.call_at = self._search_at = now
+        self.endpoints[address].configured = True
 
     def remove_peer(self, address: Address, why: str, now: float) -> None:
         if link := self.links.get(address):
             self._end(link, why, now)
         self._forget(address)
 
-    def add_interface(self, group: Address, cost: int, now: float) -> None:
-        self.interfaces[group.interface] = Interface(group, cost, now)
+    def add_interface(
+        self, group: Address, cost: int, now: float, kind: LinkType = "wired"
+    ) -> None:
+        former = self.interfaces.get(group.interface)
+        interface = self.interfaces[group.interface] = Interface(group, cost, now)
+        interface.kind = kind
+        if kind == "wireless":
+            interface.channel = (former and former.channel) or Channel(self._rng.getrandbits(53))
         self._search_at = now
         for address, endpoint in self.endpoints.items():
-            if address.interface == group.interface:
-                self._set_cost(endpoint, cost, now)
+            if address.interface == group.interface and not endpoint.configured:
+                self._configure(endpoint, cost, kind, now)
 
     def remove_interface(self, name: str, why: str, now: float) -> None:
         self.interfaces.pop(name, None)
@@ -77,9 +104,7 @@ class Sensing:
 
     def end_all(self, why: str, now: float) -> None:
         for link in list(self.links.values()):
-            for _ in range(3):  # nothing acknowledges a goodbye
-                link.send_short(wire.GOODBYE)
-            self._end(link, why, now)
+            self._leave(link, why, now)
 
     def receive(
         self,
@@ -90,7 +115,10 @@ class Sensing:
     ) -> tuple[Link, list[Record]] | None:
         """Take in a datagram, and return its records if it has any."""
         kind, link = fields[1], self.links.get(source)
-        if kind > wire.DATA or link is None:
+        if kind == wire.BEACON and link:
+            if isinstance(link, Radio) and link.by_multicast and not link.hear_beacon(fields, now):
+                self._journal.counters["stale"] += 1
+        elif kind > wire.DATA or link is None:
             self._outside_session(fields, source, now)
         elif fields[2] != link.tag_in or not link.is_new(fields[3]):
             self._journal.counters["stale"] += 1
@@ -107,12 +135,35 @@ class Sensing:
         """Tell the neighbours, from now on, to expect a datagram within this many seconds."""
         self.shared.interval_ms = ceil(min(interval, MAX_INTERVAL) * 1000)
 
-    def say_hello(self) -> None:
-        if sizes := [link.send_short(wire.HELLO) for link in self.links.values()]:
+    def say_hello(self, now: float = NEVER) -> None:
+        sizes = [size for link in self.links.values() if (size := link.say_hello(now))]
+        for interface in self.interfaces.values():
+            if interface.channel:
+                sizes.append(self._send_beacon(interface.channel, interface.group))
+        if sizes:
             counters = self._journal.counters
             counters["hellos_sent"] += len(sizes)
             counters["hello_bytes_sent"] += sum(sizes)
             counters["largest_hello"] = max(counters["largest_hello"], *sizes)
+
+    def warnings(self, now: float) -> dict[Address, str]:
+        """Of links whose type does not fit them."""
+        found = {}
+        for address, endpoint in self.endpoints.items():
+            text = endpoint.link and advice.about_link(endpoint.link)
+            if not text and endpoint.flaps and endpoint.kind == "wired":
+                text = advice.about_flaps(address, endpoint.flaps, now)
+            if text:
+                found[address] = text
+        return found
+
+    def log_warnings(self, now: float) -> None:
+        since = now - WARN_EVERY * self._settings.timing.hello
+        self._warned = {address: at for address, at in self._warned.items() if at > since}
+        for address, text in self.warnings(now).items():
+            if address not in self._warned:
+                self._warned[address] = now
+                self._journal.log("warning", text, now)
 
     def service(self, now: float) -> None:
         dead = [
@@ -123,6 +174,7 @@ class Sensing:
         for link, why in dead:
             self._journal.counters["neighbours_lost"] += 1
             self._end(link, why, now)
+            self._miss(link, now)
         if now >= self._search_at:
             self._search(now)
 
@@ -133,16 +185,40 @@ class Sensing:
         self.endpoints.pop(address, None)
         self._callers.pop(address, None)
 
-    def _set_cost(self, endpoint: Endpoint, cost: int, now: float) -> None:
-        endpoint.cost = cost
-        if endpoint.link and endpoint.link.cost != cost:
-            endpoint.link.cost = cost
-            self._on_change(endpoint.link, True, now)
+    def _configure(self, endpoint: Endpoint, cost: int, kind: LinkType, now: float) -> None:
+        endpoint.cost, endpoint.kind = cost, kind
+        if link := endpoint.link:
+            if link.kind != kind:
+                self._leave(link, f"its type is now {kind}", now)
+            elif link.configured_cost != cost:
+                link.set_cost(cost)
+                self._on_change(link, True, now)
+
+    def _repriced(self, link: Link, former: int, now: float) -> None:
+        self._journal.counters["cost_changes"] += 1
+        name = f"link to {link.id!r} at {link.address}"
+        if abs(link.cost - former) > DOUBT / 2:
+            news = "silent, and used only where there is no other way"
+            self._journal.log("info", f"{name} is {news if link.doubted else 'trusted again'}", now)
+        else:
+            self._journal.debug(f"{name} now costs {format_cost(link.cost)}", now)
+        self._on_change(link, True, now)
+
+    def _send_beacon(self, channel: Channel, group: Address) -> int:
+        links = (link for link in self.links.values() if isinstance(link, Radio))
+        reports = [link.report() for link in links if link.channel is channel and link.by_multicast]
+        data = channel.beacon(self.shared.interval_ms, reports)
+        self.shared.outgoing.append((data, Address(BEACON_GROUP, group.port, group.interface)))
+        return len(data)
 
     def _outside_session(self, fields: tuple[Any, ...], source: Address, now: float) -> None:
         kind = fields[1]
         if kind == wire.DISCOVER and fields[2] == self._boot:
             return  # two of our interfaces are on one segment
+        if kind == wire.BEACON and any(
+            each.channel and each.channel.token == fields[2] for each in self.interfaces.values()
+        ):
+            return
         endpoint = self.endpoints.get(source) or self._admit(source, now)
         if endpoint is None:
             return
@@ -150,7 +226,9 @@ class Sensing:
             self._handshake(endpoint, kind, wire.Introduction(*fields[2:]), source, now)
         elif endpoint.link is None:
             # It is looking for neighbours, or believes in a session that we do not have.
-            soon = now + self._settings.timing.probe_gap if endpoint.calls else now
+            timing = self._settings.timing
+            gap = timing.hello if kind == wire.BEACON else timing.probe_gap
+            soon = now + gap if endpoint.calls else now
             endpoint.call_at = min(endpoint.call_at, soon)
             self._search_at = min(self._search_at, soon)
         elif fields[2] != endpoint.link.boot:
@@ -167,7 +245,7 @@ class Sensing:
             self._journal.refuse("refused_callers", text, now)
             self._forget(oldest)
         self._callers[source] = None
-        endpoint = self.endpoints[source] = Endpoint(interface.cost, self._rng)
+        endpoint = self.endpoints[source] = Endpoint(interface.cost, self._rng, interface.kind)
         endpoint.call_at = now + self._settings.timing.grace
         self._search_at = min(self._search_at, endpoint.call_at)
         return endpoint
@@ -191,13 +269,39 @@ class Sensing:
         if opens:
             if endpoint.link:
                 self._end(endpoint.link, "it began a new session", now)
-            token = endpoint.spend_token(self._rng)
-            link = Link(self.shared, source, endpoint.cost, token, intro, now)
+            link = self._open(endpoint, source, intro, now)
             link.accept = answer
             endpoint.link = self.links[source] = link
             self._callers.pop(source, None)
             self._journal.log("info", f"link to {link.id!r} at {source} is up", now)
             self._on_change(link, True, now)
+
+    def _open(self, endpoint: Endpoint, to: Address, peer: wire.Introduction, now: float) -> Link:
+        endpoint.give_up = GIVE_UP
+        session = (self.shared, to, endpoint.cost, endpoint.spend_token(self._rng), peer, now)
+        if endpoint.kind == "wired":
+            return Link(*session)
+        if endpoint.kind == "tunnel":
+            return Tunnel(*session, self._flaps(endpoint))
+        interface = self.interfaces.get(to.interface)
+        channel = interface.channel if interface else None
+        return Radio(*session, self._flaps(endpoint), channel=channel)
+
+    def _flaps(self, endpoint: Endpoint) -> Flaps:
+        endpoint.flaps = endpoint.flaps or Flaps(self._settings.timing.hello)
+        return endpoint.flaps
+
+    def _miss(self, link: Link, now: float) -> None:
+        """A neighbour fell silent, and may come back."""
+        endpoint = self.endpoints[link.address]
+        endpoint.give_up = LAST_CALL
+        if link.kind == "wired":  # the others count a flap as soon as they are doubted
+            self._flaps(endpoint).note(now)
+
+    def _leave(self, link: Link, why: str, now: float) -> None:
+        for _ in range(3):  # nothing acknowledges a goodbye
+            link.send_short(wire.GOODBYE)
+        self._end(link, why, now)
 
     def _introduce(self, reply: Reply, to: Address) -> bytes:
         me = self._settings
@@ -213,7 +317,8 @@ class Sensing:
         self._search_at = min(self._search_at, endpoint.call_at)
         if interface := self.interfaces.get(link.address.interface):
             interface.discover_at, interface.tries = endpoint.call_at, 0
-            self._callers[link.address] = None
+            if not endpoint.configured:
+                self._callers[link.address] = None
         self._journal.log("info", f"link to {link.id!r} at {link.address} is down: {why}", now)
         self._on_change(link, False, now)
 
@@ -223,13 +328,15 @@ class Sensing:
         self._search_at = NEVER
         for address, endpoint in list(self.endpoints.items()):
             if now >= endpoint.call_at:
-                if address.interface and endpoint.calls >= GIVE_UP:
+                if not endpoint.configured and endpoint.calls >= endpoint.give_up:
                     self._forget(address)
                     continue
                 self._introduce((wire.CALL, endpoint.token, 0), address)
                 endpoint.calls += 1
                 self._journal.debug(f"calling {address}, try {endpoint.calls}", now)
-                endpoint.call_at = now + self._backoff(endpoint.calls, timing.hello)
+                eager = endpoint.configured or endpoint.calls < EAGER_CALLS
+                longest = timing.hello * (1 if eager else SLOW_CALLS)
+                endpoint.call_at = now + self._backoff(endpoint.calls, longest)
             self._search_at = min(self._search_at, endpoint.call_at)
         in_use = {address.interface for address in self.links}
         for name, interface in self.interfaces.items():
@@ -238,7 +345,7 @@ class Sensing:
                 self.shared.outgoing.append((discover, interface.group))
                 interface.tries += 1
                 self._journal.debug(f"looking for neighbours on {name}", now)
-                longest = timing.rediscover if name in in_use else timing.hello
+                longest = timing.rediscover if name in in_use or interface.channel else timing.hello
                 interface.discover_at = now + self._backoff(interface.tries, longest)
             self._search_at = min(self._search_at, interface.discover_at)
 

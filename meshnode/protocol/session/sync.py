@@ -13,6 +13,7 @@ from meshnode.protocol.session.records import Record
 from meshnode.protocol.session.wire import ACK_BITS, RECORD_ROOM, pack
 
 # A lane is one space of keys. Lower lanes are sent first.
+LINKS = -1
 REQUESTS, ROUTES, MEMBERS, VOTES, CRITICAL_REQUESTS, CRITICALS, SUMMARIES = range(7)
 ADDRESSES, FOLLOWING = range(7, 9)
 

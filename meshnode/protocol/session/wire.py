@@ -20,6 +20,7 @@ CALL = 4  # the three steps of the handshake, each an Introduction
 OFFER = 5
 ACCEPT = 6
 DISCOVER = 7  # boot
+BEACON = 8  # channel, number, interval, reports
 
 MAC_BYTES = 16
 ACK_BITS = 32
@@ -88,6 +89,8 @@ def decode(data: bytes) -> tuple[Any, ...]:
         valid = _valid_session_header(kind, fields)
     elif CALL <= kind <= ACCEPT:
         valid = len(fields) == 8 and _valid_introduction(Introduction(*fields[2:]))
+    elif kind == BEACON:
+        valid = _valid_beacon(fields)
     else:
         valid = kind == DISCOVER and len(fields) == 3 and is_count(fields[2])
     if not valid:
@@ -128,6 +131,18 @@ def _valid_session_header(kind: int, fields: tuple[Any, ...]) -> bool:
         and 0 < number <= 2**53
         and 0 < interval <= MAX_INTERVAL * 1000
         and 0 <= loss <= 100
+    )
+
+
+def _valid_beacon(fields: tuple[Any, ...]) -> bool:
+    return (
+        len(fields) == 6
+        and is_count(fields[2])
+        and is_count(fields[3])
+        and is_count(fields[4], int(MAX_INTERVAL * 1000))
+        and fields[4] > 0
+        and type(fields[5]) is bytes
+        and len(fields[5]) % 5 == 0
     )
 
 

@@ -3,6 +3,9 @@
 Within one boot of a node the highest version wins, from whichever neighbour it comes. Boot ids
 have no order, so which boot is the living one is taken from the next hops toward the node, as
 Maccari's Algorithm 2 takes its load.
+
+News that the kernel needs, a boot or prefixes, is flooded at once. New scores are frequent and can
+wait, so they travel only against the next hops: to the neighbours that reach the node through us.
 """
 
 from typing import Any
@@ -12,7 +15,7 @@ from meshnode.protocol.limits import MAX_DESTINATIONS
 from meshnode.protocol.routes.routing import Router
 from meshnode.protocol.session.link import Link
 from meshnode.protocol.session.neighbours import Neighbour
-from meshnode.protocol.session.records import NO_SUMMARY, SUMMARY, Record
+from meshnode.protocol.session.records import FLOW, NO_SUMMARY, SUMMARY, Record
 from meshnode.protocol.session.sync import SUMMARIES
 from meshnode.protocol.summaries.summary import Summary, decode_summary, encode_summary
 
@@ -30,7 +33,8 @@ class Directory:
         self.changes = 0
         self.stale: dict[str, None] = {}
         self.urgent: dict[str, None] = {}
-        """Nodes heard of for the first time, whose prefixes the kernel is waiting for."""
+        """Nodes with a new boot or new prefixes, which the kernel is waiting for."""
+        self._unflooded: set[str] = set()  # entries that only some neighbours were sent
         self.disputed: dict[str, float] = {}
         """Since when neighbours have disagreed about a node's boot."""
 
@@ -72,7 +76,13 @@ class Directory:
                     link.outbox.mark(SUMMARIES, [key])  # it lost what we took it to have
                 if key not in self.disputed:
                     return
-        (self.stale if entry else self.urgent)[key] = None
+        urgent = entry is None or (record[0] == SUMMARY and _is_news(entry, record))
+        (self.urgent if urgent else self.stale)[key] = None
+
+    def catch_up(self, link: Link, key: str) -> None:
+        """The neighbour has begun to reach this node through us, so its scores come from us."""
+        if key in self._unflooded and link.heard[SUMMARY].get(key) != self.entries[key]:
+            link.outbox.mark(SUMMARIES, [key])
 
     def record(self, link: Link, key: str) -> Record | None:
         return None if key == link.id else self.entries.get(key, (NO_SUMMARY, key))
@@ -83,6 +93,7 @@ class Directory:
 
     def forget(self, key: str) -> None:
         self.disputed.pop(key, None)
+        self._unflooded.discard(key)
         if self.entries.pop(key, None):
             for neighbour in self.neighbours:
                 neighbour.mark(SUMMARIES, key)
@@ -119,9 +130,21 @@ class Directory:
         former, self.entries[key] = self.entries.get(key), record
         self.changes += 1
         same_boot = former is not None and former[BOOT] == record[BOOT]
+        flood = former is None or key == self._id or _is_news(former, record)
+        (self._unflooded.discard if flood else self._unflooded.add)(key)
         for neighbour in self.neighbours:
-            if not (same_boot and neighbour.link.heard[SUMMARY].get(key) == record):
+            if same_boot and neighbour.link.heard[SUMMARY].get(key) == record:
+                continue
+            if flood or any(key in link.heard[FLOW] for link in neighbour.links):
                 neighbour.mark(SUMMARIES, key)
+
+
+def _is_news(former: Record, record: Record) -> bool:
+    """Whether more than the scores has changed."""
+    return (
+        former[BOOT] != record[BOOT]
+        or decode_summary(former[BODY]).prefixes != decode_summary(record[BODY]).prefixes
+    )
 
 
 def _advances(former: Record | None, record: Record) -> bool:

@@ -137,8 +137,8 @@ class Criticals(Routing):
         return Router(ME, Journal(0.0))
 
 
-def summary(boot, version, of="d"):
-    return (records.SUMMARY, of, boot, version, wire.pack(Summary((), 1.0, None, None)))
+def summary(boot, version, of="d", prefixes=()):
+    return (records.SUMMARY, of, boot, version, wire.pack(Summary(prefixes, 1.0, None, None)))
 
 
 class Summaries(Routing):
@@ -166,6 +166,7 @@ class Summaries(Routing):
 
     def _new_sources(self):
         self.directory = Directory(ME, MY_BOOT, self.router, Journal(0.0))
+        self.router.on_first_flow = self.directory.catch_up
         return {sync.SUMMARIES: self.directory.record}
 
     def _links_changed(self, new_links):

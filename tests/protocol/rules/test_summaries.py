@@ -37,10 +37,30 @@ def test_within_a_boot_the_highest_version_wins_from_any_neighbour():
     assert node.held() == summary(1, 5)
 
 
-def test_a_new_version_goes_to_all_but_its_source():
+def test_new_prefixes_are_urgent_and_go_to_all_but_their_source():
+    node, news = holding(summary(1, 3)), summary(1, 4, prefixes=(bytes(5),))
+    node.directory.receive(node.link("x"), news, node.now)
+    assert list(node.directory.urgent) == ["d"]
+    node.wait()
+    assert node.sent() == {"a": [news], "b": [news]}
+
+
+def test_new_scores_go_only_to_neighbours_that_route_through_us():
     node = holding(summary(1, 3))
-    node.tell("x", summary(1, 4))
-    assert node.sent() == {"a": [summary(1, 4)], "b": [summary(1, 4)]}
+    node.flow("x", 1.0, 1.0)
+    assert node.sent() == {}
+    node.tell("a", summary(1, 4))
+    assert node.sent() == {"x": [summary(1, 4)]}
+
+
+def test_a_neighbour_that_begins_to_route_through_us_gets_the_scores_that_it_missed():
+    node = holding(summary(1, 3))
+    node.tell("a", summary(1, 4))
+    assert node.sent() == {}
+    node.flow("x", 1.0, 1.0)
+    assert node.sent() == {"x": [summary(1, 4)]}
+    node.flow("x", 2.0, 1.0)
+    assert node.sent() == {}
 
 
 def test_another_boot_is_not_taken_from_a_neighbour_that_is_no_next_hop():
