@@ -8,19 +8,16 @@ Exits 1 if a target is missed.
 import argparse
 import os
 import secrets
-import shutil
-import sys
 from pathlib import Path
 
 import networkx as nx
 
 from benchmarks.race.contenders import CONTENDERS, PEERS
 from benchmarks.race.heat import Heat, Plan, Result
-from cluster.backends import host
+from benchmarks.race.venue import need_programs, run, venue
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError, InputError
 from cluster.reference import reference
-from cluster.signals import interruptible
 from cluster.topology import Topology, load_topology
 
 USUAL = [name for name in CONTENDERS if name != "meshnode-uniform"]
@@ -84,39 +81,19 @@ def main() -> int:
     chosen = victims(topology, options.failures)
     plan = Plan(chosen, options.idle, options.rest, options.cut_off, options.starts)
     wiring = Wiring(topology, secrets.token_hex(4))
-    wiring.check_host()
-    for program, package in (("babeld", "babeld"), ("bird", "bird2")):
-        if any(name.startswith(program) for name in options.only) and not shutil.which(program):
-            raise ClusterError(f"{program} is missing: apt install {package}")
-    host.need_open_files(6 * len(topology.costs) + 64)
+    need_programs(options.only)
     print(f"{options.topology}: {len(topology.costs)} nodes, load average {os.getloadavg()[0]:.1f}")
-    os.setpriority(os.PRIO_PROCESS, 0, -15)  # so that route changes are timed when they happen
     results = {}
-    with host.socket_directory() as folder:
-        try:
-            wiring.build()
-            for name in options.only:
-                heat = Heat(
-                    name, wiring, Path(folder), lambda t, n=name: print(f"  {n}: {t}", flush=True)
-                )
-                try:
-                    results[name] = heat.run(plan)
-                except ClusterError as error:  # the others still get their turn
-                    heat.say(f"out of the race: {error}")
-        finally:
-            wiring.remove()
-            if options.logs:
-                options.logs.mkdir(parents=True, exist_ok=True)
-                for log in Path(folder).glob("*.log"):
-                    shutil.copy(log, options.logs)
+    with venue(wiring, options.logs) as folder:
+        for name in options.only:
+            heat = Heat(name, wiring, folder, lambda t, n=name: print(f"  {n}: {t}", flush=True))
+            try:
+                results[name] = heat.run(plan)
+            except ClusterError as error:  # the others still get their turn
+                heat.say(f"out of the race: {error}")
     table(results)
     return 0 if targets(results) and len(results) == len(options.only) else 1
 
 
 if __name__ == "__main__":
-    try:
-        with interruptible("the namespaces are removed"):
-            sys.exit(main())
-    except ClusterError as error:
-        print(f"race: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+    run(main)

@@ -1,9 +1,7 @@
 """One daemon's turn: cold start, idle, and each failure."""
 
-import os
 import random
 import signal
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -14,12 +12,11 @@ from statistics import mean, median
 import psutil
 
 from benchmarks.race.contenders import CONTENDERS, PEERS
+from benchmarks.race.daemons import Daemons
 from benchmarks.race.routes import RouteWatch
 from benchmarks.race.score import Score
-from cluster.backends.child import Child
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
-from meshnode.client import ask
 from meshnode.errors import NodeError
 
 PATIENCE = 120.0
@@ -54,14 +51,14 @@ class Result:
 
 class Heat:
     def __init__(self, name: str, wiring: Wiring, folder: Path, say: Callable[[str], None]) -> None:
-        self.name, self.wiring, self.folder, self.say = name, wiring, folder, say
+        self.name, self.wiring, self.say = name, wiring, say
         self.nodes = wiring.topology.nodes
-        self.children: dict[str, list[Child]] = {node: [] for node in self.nodes}
+        self.daemons = Daemons(name, wiring, folder)
 
     def run(self, plan: Plan) -> Result:
         result, phase = Result(), random.Random(0)
         with ExitStack() as stack:
-            stack.callback(self._stop)
+            stack.callback(self.daemons.stop)
             self.watch = RouteWatch(self.wiring)
             stack.callback(self.watch.close)
             starts = [self._start() for _ in range(plan.starts)]
@@ -75,16 +72,12 @@ class Heat:
                 self.watch.listen(phase.random())
                 self._fail(victim, plan, result)
             if self.name.startswith("meshnode"):
-                lost = sum(self._status(node)["counters"]["neighbours_lost"] for node in self.nodes)
+                lost = sum(
+                    self.daemons.status(node)["counters"]["neighbours_lost"] for node in self.nodes
+                )
                 costs = self.wiring.topology.costs
                 result.live_dropped = lost - sum(len(costs[node]) for node in plan.victims)
         return result
-
-    def _stem(self, node: str) -> Path:
-        return self.folder / f"{self.name}-{self.wiring.plan.numbers[node]}"
-
-    def _status(self, node: str) -> dict:
-        return ask(f"{self._stem(node)}.sock", {"command": "status"})
 
     def _await_tuning(self) -> None:
         """Wait until every meshnode has given its babeld about the rate that it has itself."""
@@ -93,7 +86,7 @@ class Heat:
 
         def tuned(node: str) -> bool:
             with suppress(NodeError):
-                status = self._status(node)
+                status = self.daemons.status(node)
                 ready = status["settled"] and len(status["network"]) == len(self.nodes)
                 ratio = status["babeld_hello_rate"] * status["hello_interval"]
                 return ready and status["hello_interval"] != 1 and 0.75 < ratio < 1.33
@@ -114,21 +107,16 @@ class Heat:
 
     def _start(self) -> float:
         """Start all daemons afresh, and return the seconds until every pair is delivered."""
-        if self._pids():
-            self._stop()
+        if self.daemons.pids():
+            self.daemons.stop()
             self.watch.listen(0.5)
             self._score([])
-        commands = {n: CONTENDERS[self.name](self.wiring, n, self._stem(n)) for n in self.nodes}
-
-        def launch(node: str) -> None:
-            os.setpriority(os.PRIO_PROCESS, 0, 0)  # of this thread, which the daemon inherits
-            for command in commands[node]:
-                log = self._stem(node).with_suffix(".log")
-                self.children[node].append(Child(command, os.environ, log))
-
+        commands = {
+            n: CONTENDERS[self.name](self.wiring, n, self.daemons.stem(n)) for n in self.nodes
+        }
         began = time.monotonic()
         score = Score(self.nodes, self.watch.next_hops, began)
-        self.wiring.in_each(self.nodes, launch)
+        self.daemons.start(commands)
         self._must_deliver(score, "start")
         return score.repaired_at - began
 
@@ -136,7 +124,7 @@ class Heat:
         """Score until all pairs have been delivered for a second, or until then."""
         while time.monotonic() < until:
             self.watch.listen(min(0.25, until - time.monotonic()))
-            self._check_alive()
+            self.daemons.check_alive()
             score.take(self.watch.changes)
             self.watch.changes.clear()
             if not score.broken and self.watch.known_until > score.repaired_at + 1:
@@ -150,20 +138,15 @@ class Heat:
         if not self._follow(score, time.monotonic() + PATIENCE):
             raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
 
-    def _check_alive(self) -> None:
-        for node, children in self.children.items():
-            if reason := next(filter(None, map(Child.died, children)), None):
-                raise ClusterError(f"{self.name} died at node {node}: {reason}")
-
     def _rest(self, seconds: float) -> None:
         """Wait at least that long, and until processors and routes are quiet."""
         began = time.monotonic()
         self.watch.listen(seconds)
         calm = 0
         while time.monotonic() < began + PATIENCE:
-            cpu = self._cpu()
+            cpu = self.daemons.cpu()
             self.watch.listen(1)
-            calm = calm + 1 if self._cpu() - cpu < 0.005 * len(self.nodes) + 0.05 else 0
+            calm = calm + 1 if self.daemons.cpu() - cpu < 0.005 * len(self.nodes) + 0.05 else 0
             now = time.monotonic()
             # babeld goes on swapping routes for minutes, so a peer is not waited for that long.
             enough = not self.name.startswith("meshnode") and now > began + seconds + 6
@@ -174,38 +157,22 @@ class Heat:
                     return
         raise ClusterError(f"{self.name} never came to rest, or notifications were missed")
 
-    def _pids(self) -> list[int]:
-        return [child.pid for children in self.children.values() for child in children]
-
-    def _cpu(self) -> float:
-        tasks = (task for pid in self._pids() for task in Path(f"/proc/{pid}/task").iterdir())
-        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
-
-    def _bytes(self) -> int:
-        """Whole frames sent on all links, neighbour discovery included."""
-        return sum(
-            int(line.partition(":")[2].split()[8])
-            for children in self.children.values()
-            for line in Path(f"/proc/{children[0].pid}/net/dev").read_text().splitlines()
-            if line.lstrip().startswith("to")
-        )
-
     def _idle(self, seconds: float, result: Result) -> None:
-        began, sent, cpu = time.monotonic(), self._bytes(), self._cpu()
+        began, sent, cpu = time.monotonic(), self.daemons.bytes_sent(), self.daemons.cpu()
         self.watch.listen(seconds)
         share = (time.monotonic() - began) * len(self.nodes)
-        result.idle_bytes = (self._bytes() - sent) / share
-        result.idle_cpu = 100 * (self._cpu() - cpu) / share
+        result.idle_bytes = (self.daemons.bytes_sent() - sent) / share
+        result.idle_cpu = 100 * (self.daemons.cpu() - cpu) / share
         result.resident = mean(
             sum(psutil.Process(child.pid).memory_info().rss for child in children) / 1e6
-            for children in self.children.values()
+            for children in self.daemons.children.values()
         )
 
     def _fail(self, victim: str, plan: Plan, result: Result) -> None:
         self.watch.catch_up()
         self.watch.changes.clear()
         live = [node for node in self.nodes if node != victim]
-        self._signal(victim, signal.SIGSTOP)
+        self.daemons.signal(victim, signal.SIGSTOP)
         began = time.monotonic()
         score = Score(live, self.watch.next_hops, began)
         broken = score.broken
@@ -214,7 +181,7 @@ class Heat:
         result.repair_seconds.append(score.repaired_at - began if repaired else None)
         end = f"repaired in {result.repair_seconds[-1]:.2f} s" if repaired else "cut off"
         self.say(f"node {victim}: {broken:.0f} pairs, {result.pair_seconds[-1]:.0f} pair-s, {end}")
-        self._signal(victim, signal.SIGCONT)
+        self.daemons.signal(victim, signal.SIGCONT)
         if victim != plan.victims[-1]:
             score = self._score(self.nodes)
             if self.name not in PEERS:
@@ -222,22 +189,3 @@ class Heat:
             elif not self._follow(score, time.monotonic() + TAKE_BACK):
                 self._start()
             self._rest(plan.rest)
-
-    def _signal(self, node: str, number: int) -> None:
-        for child in self.children[node]:
-            os.kill(child.pid, number)
-
-    def _stop(self) -> None:
-        everyone = [child for children in self.children.values() for child in children]
-        self.children = {node: [] for node in self.nodes}
-        for child in everyone:
-            child.kill()
-        for child in everyone:
-            child.reap()
-        for left in self.folder.glob(f"{self.name}-*.babeld"):
-            left.unlink()
-        lines = "".join(f"route flush proto {name}\n" for name in ("babel", "bird", 109))
-        flush = ["ip", "-6", "-batch", "-"]
-        self.wiring.in_each(
-            self.nodes, lambda _: subprocess.run(flush, input=lines, text=True, check=True)
-        )

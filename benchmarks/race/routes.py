@@ -28,6 +28,8 @@ class Change(NamedTuple):
 
 
 class RouteWatch:
+    lull, backlog = LULL, BACKLOG
+
     def __init__(self, wiring: Wiring) -> None:
         self.changes: list[Change] = []
         self.last_event = time.monotonic()
@@ -58,7 +60,9 @@ class RouteWatch:
     def listen(self, seconds: float) -> None:
         end = time.monotonic() + seconds
         while (now := time.monotonic()) < end:
-            due = self._raw and (now - self.last_event > LULL or now - self._raw[0][0] > BACKLOG)
+            due = self._raw and (
+                now - self.last_event > self.lull or now - self._raw[0][0] > self.backlog
+            )
             for descriptor, _ in self._poll.poll(0 if due else min(end - now, 0.1)):
                 node, listener = self._listeners[descriptor]
                 self.last_event = time.monotonic()
