@@ -1,0 +1,1 @@
+"""meshnode and babeld in turn on lossy radio links, scored from kernel routes."""
