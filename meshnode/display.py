@@ -13,6 +13,10 @@ LEGEND = (
     "Load and betweenness: how many pairs of nodes depend on it. LBC: how much it bridges its "
     "neighbours. DANCE: how well connected its surroundings are; a critical node leads its region."
 )
+LINK_LEGEND = (
+    "In and Out: the share of hellos that arrive here and there. RTT: the round trip. A new link "
+    "is dear until it is measured, and a doubted one is used only if there is no other way."
+)
 ROUTED_LEGEND = " Routed: load along the kernel's routes."
 TABLE_FRAME = 3
 """Lines above a table's rows: a gap, the title and the headings."""
@@ -43,7 +47,8 @@ def print_status(status: Status) -> None:
     listings = [_neighbours(status), *_routes(status), _ranking(status)]
     tables = [part for listing in listings for part in _table(listing)]
     legend = Text(LEGEND + ROUTED_LEGEND * _has_routed_load(status), style="dim")
-    open_console().print(Group(*_header(status), *tables, Text(), legend))
+    of_links = [Text(LINK_LEGEND, style="dim")] if status["neighbours"] else []
+    open_console().print(Group(*_header(status), *tables, Text(), *of_links, legend))
 
 
 def screenful(status: Status, notice: Text, height: int) -> RenderableType:
@@ -80,12 +85,22 @@ def _header(status: Status, most_warnings: int | None = None) -> Iterator[Text]:
 
 
 def _neighbours(status: Status) -> Listing:
+    """A node of an earlier release reports no type, quality or state."""
     rows = [
-        [key, link["address"], _exact(link["cost"]), f"{link['loss']:.0%}"]
+        [
+            *(key, link["address"], link.get("type", "wired")),
+            *(f"{link.get('quality_in', 1 - link['loss']):.0%}", _share(link.get("quality_out"))),
+            *(f"{1000 * link['round_trip']:.1f}", _exact(link["cost"]), _state(link)),
+        ]
         for key, neighbour in status["neighbours"].items()
         for link in neighbour["links"]
     ]
-    return Listing("Neighbours", ["Node", "Address", ">Cost", ">Loss"], rows)
+    headings = ["Node", "Address", "Type", ">In", ">Out", ">RTT ms", ">Cost", "State"]
+    return Listing("Neighbours", headings, rows)
+
+
+def _state(link: Status) -> str:
+    return "doubted" if link.get("doubted") else "new" if link.get("on_probation") else "up"
 
 
 def _routes(status: Status) -> Iterator[Listing]:
@@ -139,6 +154,10 @@ def _table(listing: Listing, lines: int | None = None) -> Iterator[RenderableTyp
 
 def _exact(value: float) -> str:
     return f"{value:.6f}".rstrip("0").rstrip(".")
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0%}"
 
 
 def _rounded(value: float | None) -> str:

@@ -1,14 +1,13 @@
 """How the text of each setting is read. Every parser raises ValueError with the cause."""
 
 from collections.abc import Callable, Collection
-from typing import Literal, NamedTuple, cast, get_args
+from typing import NamedTuple, cast
 
 from meshnode.cost import UNIT, parse_cost
 from meshnode.names import check_id
 from meshnode.prefixes import is_routable, parse_prefix
+from meshnode.protocol import LINK_TYPES, LinkType
 
-LinkType = Literal["wired", "wireless", "tunnel"]
-LINK_TYPES = get_args(LinkType)
 MAIN_TABLE = 254
 
 

@@ -4,7 +4,7 @@ import asyncio
 import socket
 
 from meshnode.errors import ConfigError
-from meshnode.protocol import Address
+from meshnode.protocol import Address, LinkType
 from meshnode.runtime.driver import Driver, log
 from meshnode.values import HostPort, Peer, TypedPeer, host_port
 
@@ -13,6 +13,9 @@ class Peers:
     def __init__(self, driver: Driver, peers: tuple[Peer | TypedPeer, ...]) -> None:
         self._driver = driver
         self._costs = {peer.address: peer.cost for peer in peers}
+        self._kinds: dict[HostPort, LinkType] = {
+            peer.address: peer.kind if isinstance(peer, TypedPeer) else "wired" for peer in peers
+        }
         self.addresses: dict[HostPort, Address] = {}
         self._unplugged: set[HostPort] = set()
         self._tasks: list[asyncio.Task[None]] = []
@@ -69,7 +72,7 @@ class Peers:
         if peer in self._unplugged:
             node.remove_peer(address, now, "its carrier was taken down")
         else:
-            node.add_peer(address, self._costs[peer], now)
+            node.add_peer(address, self._costs[peer], now, self._kinds[peer])
         self._driver.flush()
 
     async def _follow_name(self, peer: HostPort) -> None:

@@ -21,7 +21,12 @@ OWN = {
     "settled": "1 if nothing is left to compute, send or have acknowledged.",
 }
 OF_LINKS = (
-    ("link_cost", "cost", "Cost of sending over the link."),
+    ("link_cost", "cost", "Cost in force of sending over the link."),
+    ("link_configured_cost", "configured_cost", "The link's cost as it was configured."),
+    ("link_quality_in_ratio", "quality_in", "Share of the neighbour's hellos that arrive here."),
+    ("link_quality_out_ratio", "quality_out", "Share of this node's hellos that arrive there."),
+    ("link_doubted", "doubted", "1 while the link is used only if there is no other way."),
+    ("link_on_probation", "on_probation", "1 while a new link is dear for want of measurements."),
     ("link_loss_ratio", "loss", "Share of the neighbour's datagrams that are lost."),
     ("link_round_trip_seconds", "round_trip", "Round-trip time of the link; 0.1 until measured."),
 )
@@ -62,8 +67,14 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
         for link in neighbour["links"]
     )
     links = list(islice(every_link, MAX_LINKS))
+    kinds: list[Sample] = [
+        (labels | {key: link[key] for key in ("type", "measured_by")}, 1)
+        for labels, link in links
+        if "type" in link  # the status of an earlier release has none
+    ]
+    yield from _family("link_info", "The link's type, and how its quality is measured.", kinds)
     for name, field, meaning in OF_LINKS:
-        yield from _family(name, meaning, [(labels, link[field]) for labels, link in links])
+        yield from _family(name, meaning, [(labels, link.get(field)) for labels, link in links])
     if following := status.get("following"):
         for name, meaning in FOLLOWED.items():
             yield from _single(f"following_{name}", meaning, len(following[name]))

@@ -13,14 +13,12 @@ from typing import Any
 
 from meshnode.config import PORT
 from meshnode.errors import NodeError
-from meshnode.protocol import Address
+from meshnode.protocol import BEACON_GROUP, Address
 from meshnode.protocol.limits import MAX_DATAGRAM
 from meshnode.values import HostPort
 
 GROUP = "ff12::6d65:7368"
 """Link-local scope, not assigned by IANA; the last four bytes spell "mesh"."""
-
-BEACON_GROUP = "ff12::6d65:7369"
 
 MSG_CONFIRM = 0x800
 

@@ -70,6 +70,11 @@ async def test_health_and_status_follow_the_node(served):
         "meshnode_betweenness 1.0",
         "meshnode_destinations 2",
         f"meshnode_link_cost{{{escaped}}} 2.0",
+        f'meshnode_link_info{{{escaped},type="wired",measured_by="unicast"}} 1',
+        f"meshnode_link_configured_cost{{{escaped}}} 2.0",
+        f"meshnode_link_quality_in_ratio{{{escaped}}} 1.0",
+        f"meshnode_link_quality_out_ratio{{{escaped}}} 1.0",
+        f"meshnode_link_doubted{{{escaped}}} 0",
     } <= set(lines)
     assert not any("routed_load" in text for text in lines)
 

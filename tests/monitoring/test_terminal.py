@@ -36,6 +36,23 @@ async def test_routed_load_is_shown_only_when_following(status, capsys):
     assert "12.50" in capsys.readouterr().out.partition("Routed")[2]
 
 
+async def test_a_link_shows_its_measurements_on_a_narrow_screen(status):
+    def shown():
+        lines = Console(width=80).render_lines(screenful(status, plain("now"), 40))
+        rows = ["".join(segment.text for segment in row).split() for row in lines]
+        return next(row[2:] for row in rows if row[:2] == ["b", link["address"]])
+
+    [link] = status["neighbours"]["b"]["links"]
+    link |= {"type": "wireless", "quality_in": 0.5, "quality_out": 0.8, "round_trip": 0.0052}
+    link |= {"cost": 2.5, "address": "[fe80::1%wlan0]:7436"}
+    assert shown() == ["wireless", "50%", "80%", "5.2", "2.5", "up"]
+    link |= {"doubted": True, "cost": 1_000_002.5}
+    assert shown()[-2:] == ["1000002.5", "doubted"]
+    for field in ("type", "quality_in", "quality_out", "doubted", "on_probation"):
+        del link[field]  # as a released node reports it
+    assert shown()[:3] == ["wired", "100%", "-"]
+
+
 async def test_a_screenful_fits_with_the_ranking_first(status):
     status["network"] |= {f"long name {i} " * 9: status["network"]["b"] for i in range(40)}
     status["warnings"] = ["long " * 50] * 9

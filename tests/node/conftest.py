@@ -17,10 +17,10 @@ from tests.conftest import require
 from tests.node.hosts import Hosts
 
 
-async def until(condition, timeout=30):
+async def until(condition, timeout=30, pause=0.01):
     async with asyncio.timeout(timeout):
         while not (result := condition()):
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(pause)
     return result
 
 

@@ -41,16 +41,30 @@ class Hosts:
         self.ip(a, f"link set dev {here} up")
         self.ip(b, f"link set dev {there} up")
 
-    def start(self, host, flags):
-        command = ["ip", "netns", "exec", self.space(host), sys.executable, "-m", "meshnode"]
+    def share(self, hosts, name):
+        """Give each host an interface of this name on one bridge."""
+        self.ip("hub", "link add name air type bridge mcast_snooping 0", "link set air up")
+        for host in hosts:
+            self.wire(host, name, "hub", f"to-{host}")
+            self.ip("hub", f"link set to-{host} master air")
+
+    def start(self, host, flags, program=("-m", "meshnode"), **options):
+        command = ["ip", "netns", "exec", self.space(host), sys.executable, *program]
         command += ["start", f"--id={host}", f"--control={self.folder / host}", *flags.split()]
-        self.nodes[host] = subprocess.Popen(command)
+        self.nodes[host] = subprocess.Popen(command, **options)
+
+    def tell(self, host, command, **fields):
+        return ask(str(self.folder / host), {"command": command, **fields})
 
     def status(self, host):
         try:
-            return ask(str(self.folder / host), {"command": "status"})
+            return self.tell(host, "status")
         except NodeError:
             return {"neighbours": {}, "routes": {}, "warnings": [], "network": {}}
+
+    def link(self, host, neighbour):
+        """Return the status of the first link to the neighbour, or {}."""
+        return self.status(host)["neighbours"].get(neighbour, {"links": [{}]})["links"][0]
 
     def links(self, host):
         neighbours = self.status(host)["neighbours"]

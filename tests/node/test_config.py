@@ -7,7 +7,7 @@ from meshnode.commands import COMMANDS
 from meshnode.config import OPTIONS, Config, load_config
 from meshnode.errors import ConfigError
 from meshnode.options import flag
-from meshnode.values import HostPort, Peer
+from meshnode.values import HostPort, Peer, TypedInterface, TypedPeer
 
 FILE = 'id = "köln"\nhello = 2\nlog-level = "debug"\npeer = ["[::1]:7000,cost=0.1", "b:7001"]\n'
 
@@ -32,6 +32,23 @@ def test_file_environment_and_flags_agree(file, encoding):
     assert config == load_config({}, None, environment | {"MESHNODE_PEER": " ".join(peers)})
 
 
+def test_a_link_takes_a_type_by_flag_variable_and_file(file):
+    flags = {"id": "a", "peer": ["b:1,type=tunnel,cost=2"], "interface": ["w,cost=3,type=Wireless"]}
+    config = load_config(flags, None, {})
+    assert config.peer == (TypedPeer(HostPort("b", 1), 2_000_000, "tunnel"),)
+    assert config.interface == (TypedInterface("w", 3_000_000, "wireless"),)
+    variables = {f"MESHNODE_{key.upper()}": value[0] for key, value in flags.items()}
+    assert config == load_config({}, None, variables)
+    content = "".join(f"{key} = {value!r}\n" for key, value in flags.items())
+    assert config == load_config({}, file(content), {})
+
+
+def test_a_link_without_a_type_is_still_a_pair():
+    config = load_config({"id": "a", "peer": ["b:1"], "interface": ["w,cost=3"]}, None, {})
+    assert dict(config.peer) == {HostPort("b", 1): 1_000_000}
+    assert dict(config.interface) == {"w": 3_000_000}
+
+
 def test_flags_win_over_the_environment_and_that_over_the_file(file):
     environment = {"MESHNODE_CONFIG": file(FILE), "MESHNODE_ID": "e", "MESHNODE_HELLO": "3"}
     config = load_config({"id": "f", "hello": None, "peer": []}, None, environment)
@@ -51,6 +68,9 @@ def test_flags_win_over_the_environment_and_that_over_the_file(file):
         ('peer = ["::1:7000"]', r"write an IPv6 address as \[::1\]"),
         ('peer = ["a:70000"]', "from 1 to 65535"),
         ('peer = ["a:1,weight=2"]', "unknown option"),
+        ('peer = ["a:1,type=wifi"]', "line 1: peer: type 'wifi' is not one of wired, wireless"),
+        ('interface = ["w,type"]', "type '' is not one of"),
+        ('interface = ["w,type=wired,type=tunnel"]', "type is given twice"),
         ('peer = ["a:1,cost=-1"]', "greater than 0"),
         ('peer = ["a:1"]\npeers = ["b:1"]', "given twice"),
         ("[[peer]]\nhost = 1", "line 1: peer: expected text"),

@@ -11,10 +11,8 @@ from tests.node.conftest import until
 
 
 async def test_shared_parallel_late_and_unplugged_interfaces(hosts):
-    hosts.ip("hub", "link add name air type bridge mcast_snooping 0", "link set air up")
+    hosts.share("abc", "wifi")
     for host in "abc":
-        hosts.wire(host, "wifi", "hub", f"to-{host}")
-        hosts.ip("hub", f"link set to-{host} master air")
         hosts.start(host, "--hello=2 --interface=wifi,cost=3 --interface=cable")
     await until(lambda: hosts.links("a") == {"b": ["wifi"], "c": ["wifi"]})
     assert "interface cable is missing" in hosts.status("a")["warnings"]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from meshnode.prefixes import contains, parse_prefix
 from meshnode.runtime.driver import Driver, log
 from meshnode.runtime.kernel.netlink import Netlink, attributes
+from meshnode.runtime.kernel.wireless import is_wireless
 from meshnode.values import Interface, TypedInterface
 
 RTM_GETLINK, RTM_GETADDR = 18, 22
@@ -73,6 +74,7 @@ class Interfaces:
     ) -> None:
         self._driver = driver
         self._costs = {each.name: each.cost for each in wanted}
+        self._kinds = {e.name: e.kind if isinstance(e, TypedInterface) else None for e in wanted}
         self._on_change = on_change
         self._loop = asyncio.get_running_loop()
         self._events, self._netlink = Netlink(LINK_EVENTS), Netlink()
@@ -86,7 +88,7 @@ class Interfaces:
         self._costs[wanted] = cost
         for name, (_, named) in self._in_use.items():
             if named == wanted:
-                self._add(name, cost)
+                self._add(name)
 
     def wanted_as(self, name: str) -> str | None:
         return self._in_use[name][1] if name in self._in_use else None
@@ -98,9 +100,11 @@ class Interfaces:
         self._events.close()
         self._netlink.close()
 
-    def _add(self, name: str, cost: int) -> None:
-        self._driver.node.add_interface(self._driver.udp.group(name), cost, self._driver.clock())
-        self._driver.flush()
+    def _add(self, name: str) -> None:
+        driver, (index, wanted) = self._driver, self._in_use[name]
+        kind = self._kinds[wanted] or ("wireless" if is_wireless(name, index) else "wired")
+        driver.node.add_interface(driver.udp.group(name), self._costs[wanted], driver.clock(), kind)
+        driver.flush()
 
     def _refresh(self) -> None:
         self._events.discard_events()
@@ -129,7 +133,7 @@ class Interfaces:
                     self._retry = self._loop.call_later(RETRY, self._refresh)
                 else:
                     self._in_use[name] = (index, wanted)
-                    self._add(name, self._costs[wanted])
+                    self._add(name)
         for wanted, trouble in troubles.items():
             if trouble != self._troubles.get(wanted, ""):
                 (log.warning if trouble else log.info)(
