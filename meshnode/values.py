@@ -1,7 +1,7 @@
 """How the text of each setting is read. Every parser raises ValueError with the cause."""
 
 from collections.abc import Callable, Collection
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from meshnode.cost import UNIT, parse_cost
 from meshnode.names import check_id
@@ -122,7 +122,7 @@ def with_options(value: object) -> tuple[str, int, LinkType | None]:
     if kind not in (None, *LINK_TYPES):
         raise ValueError(f"type {given['type']!r} is not one of {', '.join(LINK_TYPES)}")
     cost = parse_cost(given["cost"]) if "cost" in given else UNIT
-    return name.strip(), cost, cast(LinkType | None, kind)
+    return name.strip(), cost, kind
 
 
 def with_cost(value: object) -> tuple[str, int]:
