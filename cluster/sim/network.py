@@ -1,8 +1,8 @@
-"""The event loop of a simulation, the wires between its nodes, and what can be done to them."""
+"""The event loop of a simulation, and what can be done to its nodes and links."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 from random import Random
@@ -17,17 +17,25 @@ from cluster.model.faults import (
     RestoreNode,
     SetCost,
     SetLoss,
+    check_link,
     link_key,
 )
+from cluster.sim.weather import Path, Weather
+from cluster.sim.wiring import Host, Wire, connect
 from cluster.topology import Topology
-from meshnode.protocol import Address, Node, Settings
+from cluster.topology.radio import on_the_air
+from meshnode.protocol import BEACON_GROUP, Address, LinkType, Node, Settings
 from meshnode.protocol.journal import Event
 from meshnode.protocol.session.auth import Keys
 from meshnode.protocol.settings import NEVER
 from meshnode.protocol.status import status
 
+__all__ = ["Air", "Host", "Medium", "Simulation", "Wire"]
+
 SOCKET_BUFFER = 256
 """Datagrams that wait for a frozen node. Further ones are lost."""
+
+WIRELESS: tuple[LinkType, ...] = ("wireless",)
 
 REORDER_BY = 0.05
 """Most seconds by which a repeated or reordered datagram falls behind."""
@@ -48,37 +56,14 @@ class Medium:
 Air = Medium  # its released name
 
 
-@dataclass(slots=True, eq=False)
-class Wire:
-    """One direction of one path between two nodes."""
-
-    to: "Host"
-    target: Address
-    """The far end, as the sender knows it."""
-    source: Address
-    """The sender, as the far end knows it."""
-    cost: int
-    loss: float
-    carrier: bool = True
-    silent: bool = False
-    busy_until: float = 0.0
-
-
-@dataclass(slots=True, eq=False)
-class Host:
-    id: str
-    node: Node | None = None
-    wires: dict[Address, Wire] = field(default_factory=dict)
-    timer: float = NEVER
-    waiting: list[tuple[bytes, Address]] | None = None
-    """The socket's buffer, while frozen."""
-
-
 class Simulation:
     """Nodes start at random times within `spread` seconds.
 
     A node gets `settings(id)` and its own links, as a daemon does. They are peers, or with
     `interfaces` found by discovery. With `wires` above 1, each link is that many parallel ones.
+
+    With `radio`, links have the topology's types and qualities; without, all are clean and wired.
+    A node's links of a type in `channels` share one interface.
     """
 
     def __init__(
@@ -92,8 +77,13 @@ class Simulation:
         spread: float = 0.05,
         interfaces: bool = False,
         wires: int = 1,
+        radio: bool = False,
+        channels: Collection[LinkType] = WIRELESS,
     ) -> None:
-        self.topology = topology
+        self.radio = radio
+        self.topology = topology = (
+            on_the_air(topology) if radio and topology.qualities else topology
+        )
         self.conditions = Conditions()
         self.settings = settings
         self.air = air or Medium()
@@ -110,13 +100,18 @@ class Simulation:
         self.status: Callable[[Node, float], dict[str, Any]] = status
         self._queue: list[tuple[float, int, Host | None, Any, Address | None]] = []
         self._order = count()
-        self._interfaces = interfaces
-        self._wires = wires
-        for a, host in self.hosts.items():
-            for b, cost in topology.costs[a].items():
-                for number in range(wires):
-                    target, source = self._address(b, number), self._address(a, number)
-                    host.wires[target] = Wire(self.hosts[b], target, source, cost, self.air.loss)
+        self._links = connect(
+            topology if radio else Topology(costs=topology.costs),
+            self.hosts,
+            loss=self.air.loss,
+            parallel=wires,
+            interfaces=interfaces,
+            channels=channels,
+        )
+        self._paths: dict[tuple[str, str], Path] = {}
+        for way, quality in topology.qualities.items() if radio else ():
+            self._path(*way).drift(quality, self.now, 0.0)
+        for host in self.hosts.values():
             self.at(self.rng.random() * spread, self._starter(host))
 
     def nodes(self) -> dict[str, Node]:
@@ -124,7 +119,30 @@ class Simulation:
         return {key: h.node for key, h in self.hosts.items() if h.node and h.waiting is None}
 
     def current(self) -> Topology:
-        return self.conditions.current(self.topology)
+        """The network that the working nodes should now see, with the qualities of this moment."""
+        current = self.conditions.current(self.topology)
+        if self.radio:
+            current.qualities = {
+                way: path.quality(self.now)
+                for way, path in self._paths.items()
+                if current.types.get(way) == "wireless"
+            }
+        return current
+
+    def wires(self, a: str, b: str) -> list[Wire]:
+        """The parallel wires from a to b."""
+        return self._links[a, b]
+
+    def weather(self, a: str, b: str, one_way: bool = False) -> Weather:
+        """Return the controls of a link, or of its direction from a to b."""
+        check_link(self.topology, a, b)
+        ways = [(a, b)] if one_way else [(a, b), (b, a)]
+        return Weather([self._path(*way) for way in ways], lambda: self.now)
+
+    def chance(self, wire: Wire) -> float:
+        """That a unicast packet, sent on this wire now, arrives."""
+        through = 0.0 if wire.silent else 1 - wire.loss
+        return through * wire.path.chance(self.now) if wire.path else through
 
     def counters(self) -> Counter[str]:
         """Summed over the running nodes."""
@@ -164,26 +182,46 @@ class Simulation:
                 self.hosts[node].waiting = self.hosts[node].waiting or []
             case RestoreNode(node):
                 self._revive(self.hosts[node])
-            case FailLink(a, b) | RestoreLink(a, b) | SetCost(a, b) | SetLoss(a, b):
-                for number in range(self._wires):
-                    self.set_wire(a, b, number)
+            case SetCost(a, b, cost, one_way):
+                for here, there in [(a, b)] if one_way else [(a, b), (b, a)]:
+                    self._set_channel_cost(here, there, cost)
+                self._set_link(a, b)
+            case FailLink(a, b) | RestoreLink(a, b) | SetLoss(a, b):
+                self._set_link(a, b)
 
     def set_wire(self, a: str, b: str, number: int, broken: bool = False) -> None:
         """Bring one of a link's parallel wires into line with `conditions`, or make it silent."""
         conditions, fault = self.conditions, self.conditions.links.get(link_key(a, b))
         for here, there in ((a, b), (b, a)):
-            host = self.hosts[here]
-            wire = host.wires[self._address(there, number)]
+            host, wire = self.hosts[here], self._links[here, there][number]
             before = wire.carrier, wire.cost
-            wire.carrier, wire.silent = fault != "down", broken or fault is not None
+            wire.carrier = fault != "down" or bool(wire.interface and wire.interface.shared)
+            wire.silent = broken or fault is not None
             wire.cost = conditions.costs.get((here, there), self.topology.costs[here][there])
             wire.loss = conditions.losses.get((here, there), self.air.loss)
             if host.node and host.waiting is None and before != (wire.carrier, wire.cost):
                 self._plug(host.node, wire)
                 self._step(host, host.node)
 
-    def _address(self, node: str, number: int) -> Address:
-        return Address(node, number, f"{number}/{node}" if self._interfaces else "")
+    def _set_link(self, a: str, b: str) -> None:
+        for number in range(len(self._links[a, b])):
+            self.set_wire(a, b, number)
+
+    def _set_channel_cost(self, here: str, there: str, cost: int) -> None:
+        """A cost belongs to an interface, so it changes toward all the neighbours there."""
+        for wire in self._links[here, there]:
+            for other in wire.interface.wires if wire.interface else ():
+                if other is not wire:
+                    other.cost = cost
+                    change = SetCost(here, other.to.id, cost, one_way=True)
+                    self.conditions.apply(change, self.topology)
+
+    def _path(self, a: str, b: str) -> Path:
+        if (a, b) not in self._paths:
+            self._paths[a, b] = Path(self.rng)
+            for wire in self._links[a, b]:
+                wire.path = self._paths[a, b]
+        return self._paths[a, b]
 
     def _starter(self, host: Host) -> Callable[[], None]:
         return lambda: None if host.id in self.conditions.nodes else self._revive(host)
@@ -206,15 +244,18 @@ class Simulation:
         self._step(host, host.node)
 
     def _plug(self, node: Node, wire: Wire) -> None:
-        # On a wire of two ends, the multicast group and the far end are one address.
+        # On a cable, the multicast group and the far end are one address.
+        address = wire.interface.group if wire.interface else wire.target
         if wire.carrier:
-            (node.add_interface if self._interfaces else node.add_peer)(
-                wire.target, wire.cost, self.now
-            )
-        elif self._interfaces:
-            node.remove_interface(wire.target.interface, self.now)
+            add = node.add_interface if address.interface else node.add_peer
+            if wire.kind == "wired" or is_released(node):
+                add(address, wire.cost, self.now)
+            else:
+                add(address, wire.cost, self.now, wire.kind)
+        elif address.interface:
+            node.remove_interface(address.interface, self.now)
         else:
-            node.remove_peer(wire.target, self.now)
+            node.remove_peer(address, self.now)
 
     def _step(self, host: Host, node: Node) -> None:
         now, deadline = self.now, node.deadline()
@@ -225,7 +266,10 @@ class Simulation:
             host.timer = deadline
             heappush(self._queue, (deadline, next(self._order), host, None, None))
         for data, target in node.datagrams():
-            self._send(host, data, host.wires[target])
+            if wire := host.wires.get(target):
+                self._send(host, data, wire)
+            else:
+                self._multicast(host, data, target)
         if node.journal.events:
             for event in node.events():
                 if self.on_event:
@@ -233,18 +277,31 @@ class Simulation:
         if self.on_step:
             self.on_step(host)
 
-    def _send(self, host: Host, data: bytes, wire: Wire) -> None:
+    def _multicast(self, host: Host, data: bytes, group: Address) -> None:
+        for wire in host.groups[group].wires:
+            if group.host != BEACON_GROUP or not is_released(wire.to.node):
+                self._send(host, data, wire, multicast=True)
+
+    def _send(self, host: Host, data: bytes, wire: Wire, multicast: bool = False) -> None:
         if self.on_send:
             self.on_send(host, data, wire)
         air, random = self.air, self.rng.random
         if wire.silent or (wire.loss and random() < wire.loss):
             return
-        arrival = wire.busy_until = max(
-            wire.busy_until, self.now + air.delay + air.jitter * random()
-        )
+        arrival = self.now + air.delay + air.jitter * random()
+        if path := wire.path:
+            if random() >= path.chance(self.now, multicast):
+                return
+            arrival += path.extra_delay(self.now)
+        arrival = wire.busy_until = max(wire.busy_until, arrival)
         if air.duplicate and random() < air.duplicate:
             again = arrival + REORDER_BY * random()
             heappush(self._queue, (again, next(self._order), wire.to, data, wire.source))
         if air.reorder and random() < air.reorder:
             arrival += REORDER_BY * random()
         heappush(self._queue, (arrival, next(self._order), wire.to, data, wire.source))
+
+
+def is_released(node: object) -> bool:
+    """The core of another release knows no link types, and does not listen for beacons."""
+    return node is not None and not isinstance(node, Node)

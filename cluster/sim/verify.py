@@ -1,12 +1,13 @@
 """The collector's checks, on a virtual clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cluster.reference import Expected, reference
 from cluster.sim.network import Simulation
 from cluster.topology import Topology
 from cluster.verify.checks import Mismatch, check, is_exact
+from cluster.verify.radio import Costs, MeasuredLinks, reported_costs
 from cluster.verify.wait import (
     Look,
     Progress,
@@ -20,6 +21,9 @@ from meshnode.protocol import Node
 STEP = 0.05
 """Simulated seconds between looks, and up to four times that in a large network."""
 
+BAND_STEP = 1.0
+"""Simulated seconds between looks at measured links, while one of them is outside its band."""
+
 MAX_MISMATCHES = 10_000
 
 BULKY = ("routes", "network")
@@ -32,21 +36,31 @@ def verify(
     hold: float = 1.0,
     progress: Callable[[Progress], None] | None = None,
 ) -> Verdict:
-    """Run until all nodes have been exact for `hold` simulated seconds, or until `timeout`."""
+    """Run until all nodes have been exact for `hold` simulated seconds, or until `timeout`.
+
+    Where nodes measure their links, the rule is that of `cluster.verify.radio`.
+    """
     topology = simulation.current()
     settings = [simulation.settings(node) for node in topology.nodes]
     if not settings:
         return Verdict(True, 0.0)
     traffic = {each.id: each.traffic for each in settings}
-    expected = reference(topology, settings[0].mode, settings[0].score, traffic)
-    watch = _Watch(simulation, topology, expected)
+    mode, score = settings[0].mode, settings[0].score
+    if simulation.radio:
+        losses = simulation.conditions.losses
+        links = MeasuredLinks(
+            topology, mode, score, traffic, loss=simulation.air.loss, losses=losses
+        )
+        watch: _Watch = _MeasuredWatch(simulation, links)
+    else:
+        watch = _Watch(simulation, topology, reference(topology, mode, score, traffic))
     verdict = without_loop(wait_until_exact(watch, timeout, hold, progress))
     verdict.statuses = watch.statuses
     if verdict.converged:
         changed_at = max(node.changed_at for node in simulation.nodes().values())
         verdict.last_change = min(changed_at - watch.began, verdict.seconds)
     else:
-        _explain(simulation, expected, verdict)
+        _explain(simulation, watch, verdict)
     return verdict
 
 
@@ -56,26 +70,23 @@ class _Watch:
         self.statuses: dict[str, dict[str, Any]] = {}
         self._simulation = simulation
         self._costs = topology.costs
-        self._expected = expected
+        self.expected = expected
         self._checked: dict[str, tuple[tuple[int, int], bool]] = {}
         self._since: float | None = None
 
     async def look(self) -> Look:
         seconds, nodes = self._simulation.now - self.began, self._simulation.nodes()
         # A full check is dear, so none is made until all nodes have their links and are quiet.
-        ready = sum(
-            node.settled and node.neighbours.keys() == self._costs[key].keys()
-            for key, node in nodes.items()
-        )
+        ready = sum(map(self._is_ready, nodes.values()))
         worth_checking = self._since is not None or ready == len(self._costs)
-        if not (worth_checking and all(map(self._is_exact, nodes.values()))):
+        if not (worth_checking and self._links_pass() and all(map(self._is_exact, nodes.values()))):
             self._since = None
         elif self._since is None:
             self._since = seconds
         error = None
-        if self._expected.mode == "full" and self._since in (None, seconds):
+        if self.expected.mode == "full" and self._since in (None, seconds):
             error = betweenness_error(
-                self._expected, {k: n.router.betweenness for k, n in nodes.items()}
+                self.expected, {k: n.router.betweenness for k, n in nodes.items()}
             )
         progress = Progress(seconds, len(self._costs), len(nodes), ready)
         return Look(progress, self._since, seconds, error)
@@ -83,21 +94,78 @@ class _Watch:
     async def pause(self) -> None:
         self._simulation.run(STEP * min(max(1, len(self._costs) // 500), 4))
 
+    def link_faults(self) -> list[Mismatch]:
+        """What is wrong with the costs that the nodes have measured."""
+        return []
+
+    def _links_pass(self) -> bool:
+        return True
+
+    def _is_ready(self, node: Node) -> bool:
+        return node.settled and node.neighbours.keys() == self._costs[node.id].keys()
+
     def _is_exact(self, node: Node) -> bool:
         version = node.boot, node.revision
         if self._checked.get(node.id, (None,))[0] != version:
             report = self._simulation.status(node, self._simulation.now)
-            self._checked[node.id] = version, is_exact(node.id, report, self._expected)
+            self._checked[node.id] = version, is_exact(node.id, report, self.expected)
             self.statuses[node.id] = _slim(report)
         return self._checked[node.id][1]
+
+
+class _MeasuredWatch(_Watch):
+    """The reference follows the costs that the nodes report."""
+
+    def __init__(self, simulation: Simulation, links: MeasuredLinks) -> None:
+        super().__init__(simulation, links.topology, links.expected({}))
+        self._links = links
+        self._passed: object = None  # the nodes' versions when their links last did
+        self._again_at = self.began
+
+    def link_faults(self) -> list[Mismatch]:
+        reports = dict(self._reports())
+        self._follow({key: reported_costs(report) for key, report in reports.items()})
+        return [fault for key in reports for fault in self._links.check(key, reports[key])]
+
+    def _links_pass(self) -> bool:
+        simulation, costs = self._simulation, {}
+        versions = [(node.boot, node.revision) for node in simulation.nodes().values()]
+        if versions == self._passed:
+            return True
+        if simulation.now < self._again_at:
+            return False
+        for key, report in self._reports():
+            if self._links.check(key, report):
+                self._again_at = simulation.now + BAND_STEP
+                return False
+            costs[key] = reported_costs(report)
+        self._passed = versions
+        self._follow(costs)
+        return True
+
+    def _reports(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        simulation = self._simulation
+        self._links.topology.qualities = simulation.current().qualities  # they may be drifting
+        for key, node in simulation.nodes().items():
+            yield key, simulation.status(node, simulation.now)
+
+    def _follow(self, costs: Costs) -> None:
+        if (expected := self._links.expected(costs)) is not self.expected:
+            self.expected, self._since = expected, None
+            self._checked.clear()
+
+    def _is_ready(self, node: Node) -> bool:
+        return node.settled  # a very weak link may be missing
 
 
 def _slim(report: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in report.items() if key not in BULKY}
 
 
-def _explain(simulation: Simulation, expected: Expected, verdict: Verdict) -> None:
-    nodes = simulation.nodes()
+def _explain(simulation: Simulation, watch: _Watch, verdict: Verdict) -> None:
+    link_faults = watch.link_faults()
+    verdict.mismatches += link_faults
+    nodes, expected = simulation.nodes(), watch.expected
     for key in expected.nodes:
         if key not in nodes:
             verdict.mismatches.append(Mismatch(key, "process", "running", "it has not started"))
@@ -105,4 +173,5 @@ def _explain(simulation: Simulation, expected: Expected, verdict: Verdict) -> No
         report = simulation.status(nodes[key], simulation.now)
         verdict.statuses[key] = _slim(report)
         if len(verdict.mismatches) < MAX_MISMATCHES:
-            verdict.mismatches += check(key, report, expected)
+            found = check(key, report, expected)
+            verdict.mismatches += [each for each in found if each not in link_faults]
