@@ -26,7 +26,7 @@ from cluster.model.settings import Settings
 from cluster.reference import BlockCache
 from cluster.topology import Topology
 from cluster.verify.collector import Progress, Verdict, collect
-from meshnode.cost import UNIT
+from meshnode.cost import UNIT, format_cost
 
 __all__ = ["Backend", "Settings"]
 
@@ -49,6 +49,8 @@ class Backend(Network):
 
     forwards: ClassVar[bool] = False
     """Whether nodes have the addresses of `plan` and install routes, so that ping works."""
+    loses_frames: ClassVar[bool] = False
+    """Whether a radio link itself loses frames, data too. If not, each node drops its own."""
 
     def __init__(
         self, topology: Topology, settings: Settings, record: Record | None = None
@@ -95,7 +97,27 @@ class Backend(Network):
             sample=self.sample,
             progress=progress,
             cache=self.blocks,
+            measured=self.measured_links(self.blocks),
         )
+
+    def link_options(self, node: str, neighbour: str) -> str:
+        """Return what follows the name in the node's `--peer` or `--interface` for a link."""
+        kind = f",type={self.topology.link_type(node, neighbour)}" if self.settings.radio else ""
+        return f",cost={format_cost(self.topology.costs[node][neighbour])}{kind}"
+
+    async def set_qualities(self) -> None:
+        """Have the nodes drop what their radios would lose. `start` ends with this."""
+
+        async def set_at(node: str) -> None:
+            for neighbour in self.topology.costs[node]:
+                await self._set_quality(node, neighbour)
+
+        await asyncio.gather(*map(set_at, self.topology.nodes))
+
+    async def _set_quality(self, node: str, neighbour: str) -> None:
+        quality = self.topology.qualities.get((node, neighbour))
+        if self.settings.radio and not self.loses_frames and quality is not None:
+            await self.tell(node, neighbour, {"command": "impair", "quality": quality})
 
     def now(self) -> float:
         return time.monotonic()
@@ -149,6 +171,7 @@ class Backend(Network):
         if record.conditions.links.get(link_key(*end)) == "silent":
             loss = 1
         await self.tell(node, neighbour, {"command": "impair", "loss": loss})
+        await self._set_quality(node, neighbour)
         await self.tell(node, neighbour, {"command": "cost", "cost": cost / UNIT})
 
     async def _await_pulse(self, node: str) -> None:

@@ -112,12 +112,15 @@ class DockerBackend(Backend):
             if any(map(self.died, waiting)):
                 break
             await asyncio.sleep(POLL_SECONDS)
+        else:
+            await self.set_qualities()
         progress(len(nodes) - len(waiting))
 
     def _run_arguments(self, node: str, user: int) -> list[str]:
         number, prefixes = self.plan.numbers[node], self.plan.prefixes(node)
         costs = self.topology.costs[node]
         interfaces = {self._interface(node, other): cost for other, cost in costs.items()}
+        types = {self._interface(node, n): self.topology.link_type(node, n) for n in costs}
         environment = containers.node_environment(number, prefixes)
         return [
             *self._run(containers.CAPABILITIES),
@@ -130,7 +133,9 @@ class DockerBackend(Backend):
             *(f"--sysctl={name}={value}" for name, value in containers.SYSCTLS.items()),
             *(f"--env={name}={value}" for name, value in environment.items()),
             self.record.made["image"],
-            *containers.node_command(node, interfaces, prefixes, self.settings),
+            *containers.node_command(
+                node, interfaces, prefixes, self.settings, types if self.settings.radio else None
+            ),
             *([f"--key-file={KEY}"] if self.settings.auth else []),
         ]
 

@@ -98,6 +98,7 @@ class LocalBackend(Backend):
             waiting = [node for node in waiting if not self.controls[node].path.exists()]
             progress(len(nodes) - len(waiting))
             if not waiting:
+                await self.set_qualities()
                 break
             await asyncio.sleep(POLL_SECONDS)
 

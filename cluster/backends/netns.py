@@ -5,11 +5,11 @@ from functools import cached_property
 from cluster.backends.local import LocalBackend
 from cluster.backends.wiring import Wiring, need_root, tool
 from cluster.model.faults import LinkFault
-from meshnode.cost import format_cost
 
 
 class NetnsBackend(LocalBackend):
     forwards = True
+    loses_frames = True
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -17,7 +17,7 @@ class NetnsBackend(LocalBackend):
 
     def check_host(self) -> None:
         self.wiring.check_host()
-        if self.record.stays:
+        if self.record.stays or self.settings.radio:
             tool("nft")
         super().check_host()
 
@@ -27,6 +27,8 @@ class NetnsBackend(LocalBackend):
 
     def wire(self) -> None:
         self.wiring.build()
+        if self.settings.radio:
+            self.wiring.lose_frames()
 
     def unwire(self) -> None:
         self.wiring.remove()
@@ -36,8 +38,8 @@ class NetnsBackend(LocalBackend):
 
     def link_arguments(self, node: str) -> list[str]:
         arguments = [
-            f"--interface={self.wiring.interface(neighbour)},cost={format_cost(cost)}"
-            for neighbour, cost in self.topology.costs[node].items()
+            f"--interface={self.wiring.interface(neighbour)}{self.link_options(node, neighbour)}"
+            for neighbour in self.topology.costs[node]
         ]
         if self.settings.mode == "full":
             arguments += [f"--announce={prefix}" for prefix in self.plan.prefixes(node)]

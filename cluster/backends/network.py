@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import ClassVar
 
 from cluster.errors import ClusterError, InputError
-from cluster.model.faults import Change
+from cluster.model.faults import Change, RestoreNode
 from cluster.model.record import Record
 from cluster.model.settings import Settings
+from cluster.reference import BlockCache
 from cluster.topology import Topology
 from cluster.verify.collector import Progress, Verdict
+from cluster.verify.radio import MeasuredLinks, reported_costs
 from meshnode.errors import NodeError
 from meshnode.keyfile import write_new_key
+
+MEASURING_HELLOS = 300
+"""What a time-out allows for the estimates of poor links to sharpen."""
 
 
 class Network(ABC):
@@ -38,6 +43,38 @@ class Network(ABC):
     def current(self) -> Topology:
         """Return the network that the working nodes should now see."""
         return self.record.conditions.current(self.topology)
+
+    def measured_links(self, cache: BlockCache | None = None) -> MeasuredLinks | None:
+        """Return the truth about the links as they now stand, if the nodes measure them."""
+        settings, losses = self.settings, self.record.conditions.losses
+        if not settings.radio:
+            return None
+        return MeasuredLinks(
+            self.current(),
+            settings.mode,
+            settings.score,
+            loss=settings.loss,
+            losses=losses,
+            cache=cache,
+        )
+
+    def in_force(self, verdict: Verdict) -> Topology:
+        """Return the network that a verdict's values are about: with any measured costs."""
+        if (measured := self.measured_links()) is None:
+            return self.current()
+        return measured.in_force({n: reported_costs(s) for n, s in verdict.statuses.items()})
+
+    def repairs(self, a: str | None = None, b: str | None = None) -> list[Change]:
+        """Return what `restore` means: for a node, a link, or all that has failed or died."""
+        failed, loss = self.record.conditions, self.settings.loss
+        if a is not None:
+            return [RestoreNode(a)] if b is None else failed.link_repairs(loss, (a, b))
+        gone = [node for node in self.topology.nodes if node in failed.nodes or self.died(node)]
+        return [*failed.link_repairs(loss), *map(RestoreNode, gone)]
+
+    def died(self, node: str) -> str | None:
+        """Return why the node is gone, if it is known to be."""
+        return None
 
     @abstractmethod
     def check_host(self) -> None:

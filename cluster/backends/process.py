@@ -7,7 +7,6 @@ from cluster.backends import host
 from cluster.backends.local import LocalBackend
 from cluster.model import store
 from cluster.model.faults import LinkFault
-from meshnode.cost import format_cost
 
 
 class ProcessBackend(LocalBackend):
@@ -36,8 +35,8 @@ class ProcessBackend(LocalBackend):
         return [
             f"--listen={self._address(node)}",
             *(
-                f"--peer={self._address(peer)},cost={format_cost(cost)}"
-                for peer, cost in self.topology.costs[node].items()
+                f"--peer={self._address(peer)}{self.link_options(node, peer)}"
+                for peer in self.topology.costs[node]
             ),
         ]
 

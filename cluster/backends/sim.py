@@ -12,7 +12,7 @@ from dataclasses import replace
 from random import Random
 from typing import Any
 
-from cluster.backends.network import Network, log_name, make_log_directory
+from cluster.backends.network import MEASURING_HELLOS, Network, log_name, make_log_directory
 from cluster.errors import ClusterError, InputError
 from cluster.model.faults import Change, check_loss
 from cluster.model.settings import Settings
@@ -61,6 +61,7 @@ class SimBackend(Network):
             replace(air or Medium(), loss=check_loss(config.loss)),
             seed,
             keys=keys,
+            radio=settings.radio,
         )
         self.record.conditions = self.simulation.conditions
         self._level = LEVELS[config.log_level.upper()]
@@ -71,7 +72,8 @@ class SimBackend(Network):
     def default_timeout(self) -> float:
         """Simulated nodes do not compete for processors, so the size matters little."""
         air = self.simulation.air
-        return round(120 + 10 * self._hello + 1000 * (air.delay + air.jitter))
+        hellos = 10 + (MEASURING_HELLOS if self.settings.radio else 0)
+        return round(120 + hellos * self._hello + 1000 * (air.delay + air.jitter))
 
     def check_host(self) -> None:
         if self.settings.logs:

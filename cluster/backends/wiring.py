@@ -16,6 +16,7 @@ from cluster.errors import ClusterError
 from cluster.model.addresses import AddressPlan
 from cluster.model.faults import LinkFault
 from cluster.topology import Topology
+from cluster.topology.radio import unicast_delivery
 from meshnode.runtime.kernel.interfaces import IFA_LOCAL, IFADDR, IFF_UP, IFINFO, IFLA_IFNAME
 from meshnode.runtime.kernel.netlink import CREATE, Netlink, attribute
 
@@ -28,6 +29,9 @@ CAPABILITIES = 1 << 12 | 1 << 21
 
 NEIGHBOURS_PER_LINK = 8
 """Each end knows the other and a few multicast groups. All namespaces share one table."""
+
+DRAWS = 1_000_000
+"""A frame's fate is one of so many random numbers."""
 
 PACKAGES = {"ip": "iproute2", "nft": "nftables"}
 
@@ -105,6 +109,29 @@ class Wiring:
             for error in netlink.execute(requests).values():
                 raise error
 
+    def lose_frames(self) -> None:
+        """Have each link lose frames by its qualities, where they arrive.
+
+        Neighbour discovery always passes, or its time-outs would add losses of their own.
+        """
+
+        def filter_arrivals(node: str) -> None:
+            rules = ["table netdev radio {"]
+            for sender in self.topology.costs[node]:
+                if (quality := self.topology.qualities.get((sender, node), 1)) < 1:
+                    name, draw = self.interface(sender), f"numgen random mod {DRAWS} <"
+                    rules += [
+                        f"chain {name} {{",
+                        f'type filter hook ingress device "{name}" priority 1;',
+                        "icmpv6 type { nd-neighbor-solicit, nd-neighbor-advert } accept",
+                        f"meta pkttype host {draw} {_lost(unicast_delivery(quality))} drop",
+                        f"meta pkttype != host {draw} {_lost(quality)} drop",
+                        "}",
+                    ]
+            _feed([tool("nft"), "-f", "-"], [*rules, "}"])
+
+        self.in_each(self.topology.nodes, filter_arrivals)
+
     def remove(self) -> None:
         """Remove the namespaces that exist, and kill what runs in them and would keep them."""
         paths = [NAMESPACES / self.namespace(node) for node in self.topology.nodes]
@@ -179,6 +206,10 @@ def need_limit(proc: Path, name: str, count: int, what: str) -> None:
             f"this network needs about {count} {what} and the kernel allows {limit}. "
             f"Raise that with `sysctl -w {name}={2 * count}`."
         )
+
+
+def _lost(delivery: float) -> int:
+    return min(round((1 - delivery) * DRAWS), DRAWS - 1)
 
 
 def _set_sysctls(node: str) -> None:

@@ -10,16 +10,8 @@ from cluster.commands.lab import check, open_lab, perform
 from cluster.errors import InputError
 from cluster.lab.lab import Lab
 from cluster.model import store
-from cluster.model.faults import (
-    Change,
-    RestoreNode,
-    SetCost,
-    SetLoss,
-    describe,
-    failure,
-)
+from cluster.model.faults import Change, SetCost, SetLoss, describe, failure
 from cluster.report.terminal import say
-from meshnode.cost import parse_cost
 
 A = Annotated[str, typer.Argument(metavar="A", help="A node.")]
 B = Annotated[str, typer.Argument(metavar="B", help="Its neighbour.")]
@@ -55,20 +47,7 @@ def restore(
     """Bring back a node or a link. Changed costs and partial loss stay."""
     if everything == (a is not None):
         raise InputError("give a node, the two ends of a link, or --all")
-
-    def changes(opened: Lab) -> list[Change]:
-        record = opened.record
-        failed, nodes = record.conditions, record.topology.nodes
-        if a is not None:
-            return (
-                [RestoreNode(a)] if b is None else failed.link_repairs(record.settings.loss, (a, b))
-            )
-        return [
-            *failed.link_repairs(record.settings.loss),
-            *(RestoreNode(n) for n in nodes if n in failed.nodes or opened.backend.died(n)),
-        ]
-
-    _change(lab, verify, changes)
+    _change(lab, verify, lambda opened: opened.backend.repairs(a, b))
 
 
 def cost(
@@ -80,10 +59,7 @@ def cost(
     lab: options.LabName = None,
 ) -> None:
     """Change the cost of a link."""
-    try:
-        change = SetCost(a, b, parse_cost(value), one_way)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    change = SetCost.of(a, b, value, one_way)
     _change(lab, verify, lambda _: [change])
 
 

@@ -78,8 +78,9 @@ def status(
         print(json.dumps(document | {"nodes": nodes, "changes": listed}))
         return
     loss = f", loss {record.settings.loss:g}" if record.settings.loss else ""
+    radio = ", radio" if record.settings.radio else ""
     size = f"{counted(len(nodes), 'node')}, {counted(record.topology.link_count, 'link')}"
-    print(f"Lab {record.name} on {record.backend}: {size}{loss}\n")
+    print(f"Lab {record.name} on {record.backend}: {size}{loss}{radio}\n")
     rows = [{"node": node, **row} for node, row in nodes.items()]
     _print_table(list(rows[0]), rows)
     if changes:
@@ -155,16 +156,7 @@ def ping(
     backend = opened.backend
     for node in a, b:
         check_node(backend.topology, node)
-    if not backend.forwards:
-        raise InputError(
-            f"nodes on the {opened.record.backend} backend have no addresses to ping; "
-            "bring the lab up with --backend netns or --backend docker"
-        )
-    if backend.settings.mode != "full":
-        raise InputError("nodes in local mode have no routes; bring the lab up with --mode full")
-    address = backend.plan.ipv4 if ipv4 else backend.plan.ipv6
-    flags = ["-n", "-c", str(count), "-i", "0.2", "-W", "2", "-I", str(address(a))]
-    _become(backend.exec_command(a, ["ping", *flags, str(address(b))]))
+    _become(backend.exec_command(a, backend.ping_command(a, b, ipv4, count)))
 
 
 def _become(command: Sequence[str]) -> NoReturn:

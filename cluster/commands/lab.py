@@ -67,17 +67,29 @@ def up(
     flags: options.NodeFlags = None,
     auth: options.Auth = False,
     image: options.Image = None,
+    radio: options.Radio = False,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
     options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
+    if radio:
+        topology = options.radio_topology(topology, backend)
     settings = Settings(
-        hello, mode.value, score.value, log_level.value, logs, loss, tuple(flags or ()), auth, image
+        hello,
+        mode.value,
+        score.value,
+        log_level.value,
+        logs,
+        loss,
+        tuple(flags or ()),
+        auth,
+        image,
+        radio,
     )
     file = os.path.abspath(source) if os.path.isfile(source) else None
     record = Record(topology, settings, backend=backend, stays=True, source=file)
     Lab(record).backend.check_host()
-    timeout = timeout or default_timeout(topology, hello)
+    timeout = timeout or default_timeout(topology, hello, radio)
     began = time.monotonic()
     with store.created(record, _name_for(source) if name is None else name, exact=name is not None):
         lab = Lab(record)
@@ -123,10 +135,11 @@ def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Non
     """Verify, and write the output that is `wanted`. Exit if the values are not exact."""
     record = lab.record
     topology = record.conditions.current(record.topology)
-    timeout = timeout or default_timeout(topology, record.settings.hello)
+    timeout = timeout or default_timeout(topology, record.settings.hello, record.settings.radio)
     with ProgressDisplay(max(len(topology.costs), 1)) as display:
         result = perform(lab, lab.verify(timeout, display.verifying))
     verdict, seconds = result.verdict, result.seconds
+    topology = lab.backend.in_force(verdict)
     if seconds is None:
         print_failure(verdict, Console(stderr=True))
         say("\nThe lab is still up. See `meshcluster status` and `meshcluster logs NODE`.")

@@ -1,6 +1,7 @@
 """The arguments and options that several subcommands share."""
 
 import math
+from collections import Counter
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,7 @@ from cluster.report.brief import BRIEF_ROWS
 from cluster.report.terminal import counted, say
 from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
+from cluster.topology.radio import on_the_air
 from meshnode.config import PARSERS
 
 SIM = "sim"
@@ -145,6 +147,10 @@ Auth = Annotated[
     bool,
     typer.Option("--auth", help="Authenticate every datagram, with a key made for these nodes."),
 ]
+Radio = Annotated[
+    bool,
+    typer.Option("--radio", help="Links lose frames by their qualities, and nodes measure them."),
+]
 Image = Annotated[
     str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
 ]
@@ -188,6 +194,21 @@ def read_air(backend: str, **options: float | None) -> Medium:
 def check_image(backend: str, image: str | None) -> None:
     if image is not None and backend != "docker":
         raise InputError("--image needs --backend docker")
+
+
+def radio_topology(topology: Topology, backend: str) -> Topology:
+    """Return what `--radio` runs, and say how far the backend goes."""
+    topology = on_the_air(topology)
+    kinds = Counter(topology.link_type(a, b) for a, b in topology.links())
+    say("Links: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))
+    if backend != SIM and not BACKENDS[backend].loses_frames:
+        limit = (
+            "only the nodes' own datagrams are lost, and no data"
+            if BACKENDS[backend].forwards
+            else "there is no multicast, so nodes see only the loss that retries leave"
+        )
+        say(f"note: on the {backend} backend {limit}; the netns backend has whole radios")
+    return topology
 
 
 def read_topology(

@@ -52,6 +52,7 @@ def run(
     duplicate: options.Duplicate = None,
     reorder: options.Reorder = None,
     everything: output.Everything = False,
+    radio: options.Radio = False,
 ) -> None:
     """Run a topology, live or simulated, verify every node, and rank them.
 
@@ -74,8 +75,19 @@ def run(
     )
     options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
+    if radio:
+        topology = options.radio_topology(topology, backend)
     settings = Settings(
-        hello, mode.value, score.value, log_level.value, logs, loss, tuple(flags or ()), auth, image
+        hello,
+        mode.value,
+        score.value,
+        log_level.value,
+        logs,
+        loss,
+        tuple(flags or ()),
+        auth,
+        image,
+        radio,
     )
     network: Network
     if backend == options.SIM:
@@ -85,13 +97,13 @@ def run(
         record = Record(topology, settings, backend=backend)
         network = live = BACKENDS[backend](topology, settings, record)
         live.sample = sample_interval(len(topology.costs)) if report else None
-        timeout = timeout or default_timeout(topology, hello)
+        timeout = timeout or default_timeout(topology, hello, radio)
     player = None
     if scenario is not None:
         player = Player(network, read_scenario(scenario, network.record), say)
 
     outcome = _perform(network, timeout, player)
-    verdict, topology = outcome.last, network.current()
+    verdict, topology = outcome.last, network.in_force(outcome.last)
     _tell(network, outcome, timeout)
     result = run_result(verdict, topology, _timing(network, outcome, player))
     # After a scenario too, the chart is that of the start.

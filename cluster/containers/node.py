@@ -65,14 +65,22 @@ def node_environment(number: int, prefixes: list[str]) -> dict[str, str]:
 
 
 def node_command(
-    node: str, interfaces: Mapping[str, int], prefixes: list[str], settings: Settings
+    node: str,
+    interfaces: Mapping[str, int],
+    prefixes: list[str],
+    settings: Settings,
+    types: Mapping[str, str] | None = None,
 ) -> list[str]:
     """Return the container's command. `interfaces` has the cost of each name or subnet."""
     routing = [*(f"--announce={prefix}" for prefix in prefixes), "--install-routes"]
+    kinds = {name: f",type={kind}" for name, kind in (types or {}).items()}
     return [
         "lab-node",
         f"--id={node}",
-        *(f"--interface={name},cost={format_cost(cost)}" for name, cost in interfaces.items()),
+        *(
+            f"--interface={name},cost={format_cost(cost)}{kinds.get(name, '')}"
+            for name, cost in interfaces.items()
+        ),
         *(routing if settings.mode == "full" else []),
         *settings.node_arguments(),
     ]

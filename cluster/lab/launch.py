@@ -18,6 +18,7 @@ from cluster.model.settings import Settings
 from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
 from cluster.topology.convert import from_networkx
+from cluster.topology.radio import on_the_air
 from meshnode.config import PARSERS
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ async def launch(
     node_flags: Sequence[str] = (),
     image: str | None = None,
     medium: Medium | None = None,
+    radio: bool = False,
 ) -> AsyncIterator[Mesh]:
     """Start a node for each of the topology's, and remove them all however the block ends.
 
@@ -65,14 +67,16 @@ async def launch(
         extra=tuple(node_flags),
         auth=auth,
         image=image,
+        radio=radio,
     )
-    network = _network(backend, _topology(topology, seed, cost, format), settings, medium, seed)
+    graph = _topology(topology, seed, cost, format)
+    network = _network(backend, on_the_air(graph) if radio else graph, settings, medium, seed)
     if timeout is not None:
         check_seconds("timeout", timeout)
     elif isinstance(network, SimBackend):
         timeout = network.default_timeout()
     else:
-        timeout = default_timeout(network.topology, settings.hello)
+        timeout = default_timeout(network.topology, settings.hello, radio)
     mesh = Mesh(network, timeout)
     async with removed_afterwards(network):
         try:

@@ -15,14 +15,18 @@ from cluster.model.faults import describe
 from cluster.model.record import FILE, Record
 from cluster.reference import FIELDS, BlockCache, Expected, reference
 from cluster.report.html import page_data
+from cluster.report.links import links_of, reported_details
 from cluster.report.result import Result
 from cluster.verify.checks import is_exact
 from cluster.verify.collector import betweenness_error
+from cluster.verify.radio import MeasuredLinks, reported_costs
 
 TICK = 0.05
 """Seconds between looks at the record."""
 FIRST_LOOK = 1.0
 """Seconds that the nodes get to answer before the page first shows them."""
+REFRESH = 2.0
+"""Seconds after which measured links are read again: a quality moves with no new revision."""
 MAX_ERRORS = 2000
 """Points of the chart, for a lab that never settles."""
 
@@ -31,6 +35,9 @@ MAX_ERRORS = 2000
 class _Report:
     version: tuple[object, object]
     values: dict[str, Any]
+    status: dict[str, Any]
+    """Whole only where costs are measured, since it is then judged more than once."""
+    read_at: float
     exact: bool = False
 
 
@@ -48,6 +55,8 @@ class LiveLab:
         self._findings: list[Finding] = []
         self._metrics: dict[str, Any] = {}
         self._current = record.conditions.current(record.topology)
+        self._measured: MeasuredLinks | None = None
+        self._expected: Expected
 
     async def follow(self) -> None:
         """Return when the lab has gone."""
@@ -64,19 +73,22 @@ class LiveLab:
         self._reports = {n: r for n, r in self._reports.items() if n in current.costs}
         for report in filter(None, self._reports.values()):
             report.version, report.exact = (None, None), False
-        expected = await asyncio.to_thread(
+        self._expected = await asyncio.to_thread(
             reference, current, record.settings.mode, record.settings.score, None, self._blocks
         )
         backend = Lab(record).backend
-        tasks = [asyncio.create_task(self._poll(backend, n, expected)) for n in current.nodes]
+        self._measured = backend.measured_links(self._blocks)
+        tasks = [asyncio.create_task(self._poll(backend, n)) for n in current.nodes]
         tasks.append(asyncio.create_task(self._conclude()))
+        if self._measured:
+            tasks.append(asyncio.create_task(self._follow_costs(self._measured)))
         try:
             while not self._changed():
                 for task in tasks:
                     if task.done():
                         task.result()  # a fault here is not a silent node
                 if len(self._reports) == len(current.costs) or time.time() > since + FIRST_LOOK:
-                    self._record_error(expected, time.time() - since)
+                    self._record_error(self._expected, time.time() - since)
                     self.looked.set()
                 await asyncio.sleep(TICK)
         finally:
@@ -101,19 +113,51 @@ class LiveLab:
             self.record = latest
         return self.down or self.record is not before
 
-    async def _poll(self, backend: Backend, node: str, expected: Expected) -> None:
+    async def _poll(self, backend: Backend, node: str) -> None:
         while True:
             pulse, known = await backend.pulse(node), self._reports.get(node)
-            if not (pulse and known and _version(pulse) == known.version):
+            stale = self._measured and known and time.monotonic() > known.read_at + REFRESH
+            if stale or not (pulse and known and _version(pulse) == known.version):
                 status = await backend.status(node) if pulse else None
-                self._reports[node] = _read(node, status, expected) if status else None
-            await asyncio.sleep(sample_interval(len(expected.nodes)))
+                self._reports[node] = self._read(node, status) if status else None
+            await asyncio.sleep(sample_interval(len(self._current.costs)))
+
+    def _read(self, node: str, status: dict[str, Any]) -> _Report:
+        values = {name: status.get(name) for name in FIELDS}
+        kept = status if self._measured else {"neighbours": status.get("neighbours")}
+        return _Report(_version(status), values, kept, time.monotonic(), self._judge(node, status))
+
+    def _judge(self, node: str, status: dict[str, Any]) -> bool:
+        off_band = self._measured and self._measured.check(node, status)
+        return not off_band and is_exact(node, status, self._expected)
+
+    async def _follow_costs(self, measured: MeasuredLinks) -> None:
+        """Keep the reference at the costs that the nodes report."""
+        while True:
+            costs = {node: reported_costs(status) for node, status in self._statuses().items()}
+            expected = await asyncio.to_thread(measured.expected, costs)
+            if expected is not self._expected:
+                self._expected, self._findings = expected, []
+                self._current = measured.in_force(costs)
+                for node, report in self._reports.items():
+                    if report:
+                        report.exact = self._judge(node, report.status)
+            await asyncio.sleep(max(sample_interval(len(costs)), REFRESH / 4))
+
+    def _statuses(self) -> dict[str, dict[str, Any]]:
+        return {node: report.status for node, report in self._reports.items() if report}
 
     async def _conclude(self) -> None:
         """Nothing is concluded from values that are not exact."""
-        while not self._is_exact():
+        concluded = None
+        while True:
+            if (expected := self._expected) is not concluded and self._is_exact():
+                findings = await asyncio.to_thread(find, self._current, self._values())
+                if expected is self._expected:
+                    self._findings, concluded = findings, expected
+            elif expected is not concluded:
+                concluded = None
             await asyncio.sleep(TICK)
-        self._findings = await asyncio.to_thread(find, self._current, self._values())
 
     def _record_error(self, expected: Expected, seconds: float) -> None:
         if expected.mode == "full" and expected.nodes:
@@ -152,6 +196,9 @@ class LiveLab:
             "state": "down" if self.down else "exact" if exact else "inexact",
             "failed": not exact,
             "failed_links": [[a, b] for a, b, *_ in data["links"] if b not in working.get(a, ())],
+            "link_details": reported_details(
+                self._current, links_of(self._statuses(), self._current)
+            ),
             "changes": list(map(describe, record.conditions.changes())),
             "errors": list(self._errors),
         }
@@ -167,11 +214,6 @@ class LiveLab:
         return f"Not exact: {count} report the right values" + (
             f", {silent:,} not answering." if silent else "."
         )
-
-
-def _read(node: str, status: dict[str, Any], expected: Expected) -> _Report:
-    values = {name: status.get(name) for name in FIELDS}
-    return _Report(_version(status), values, is_exact(node, status, expected))
 
 
 def _version(answer: dict[str, Any]) -> tuple[object, object]:

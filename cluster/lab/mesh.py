@@ -17,7 +17,7 @@ from cluster.backends.sim import SimBackend
 from cluster.errors import ClusterError, InputError
 from cluster.lab.player import Checkpoint, Player
 from cluster.lab.scenario import read_scenario
-from cluster.model.faults import Change, RestoreNode, SetCost, SetLoss, check_node, failure
+from cluster.model.faults import Change, SetCost, SetLoss, check_node, failure
 from cluster.topology import Topology
 from cluster.verify.wait import Verdict
 
@@ -60,7 +60,7 @@ class Mesh:
 
     @property
     def topology(self) -> Topology:
-        """A copy of the network that the working nodes should now see."""
+        """A copy of the network that the working nodes should now see, with configured costs."""
         return self._backend.current()
 
     def now(self) -> float:
@@ -101,14 +101,8 @@ class Mesh:
     async def restore(self, a: Hashable | None = None, b: Hashable | None = None) -> None:
         """Bring back a node, a link, or all that has failed. Costs and partial loss stay."""
         network = await self._network()
-        failed, loss = network.record.conditions, network.settings.loss
-        if a is None and b is None:
-            gone = [n for n in self.nodes if n in failed.nodes or network.died(n)]
-            await self._apply(*failed.link_repairs(loss), *map(RestoreNode, gone))
-        elif b is None:
-            await self._apply(RestoreNode(self._id(a)))
-        else:
-            await self._apply(*failed.link_repairs(loss, (self._id(a), self._id(b))))
+        ends = () if a is None and b is None else (a,) if b is None else (a, b)
+        await self._apply(*network.repairs(*map(self._id, ends)))
 
     async def cost(self, a: Hashable, b: Hashable, cost: float, *, one_way: bool = False) -> None:
         """Change a link's cost, in the units of a topology file."""

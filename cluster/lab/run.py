@@ -6,7 +6,7 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from cluster.backends.network import Network
+from cluster.backends.network import MEASURING_HELLOS, Network
 from cluster.lab.player import Player
 from cluster.model import store
 from cluster.topology import Topology
@@ -29,10 +29,11 @@ class Outcome:
         return self.verdict if self.played is None else self.played
 
 
-def default_timeout(topology: Topology, hello: float) -> float:
+def default_timeout(topology: Topology, hello: float, radio: bool = False) -> float:
     """Allow for starting each node, for routing each destination over each link, and for hellos."""
     nodes = len(topology.costs)
-    return round(30 + nodes + nodes * topology.link_count / 400 + 5 * hello)
+    hellos = 5 + (MEASURING_HELLOS if radio else 0)
+    return round(30 + nodes + nodes * topology.link_count / 400 + hellos * hello)
 
 
 async def run_network(

@@ -22,6 +22,8 @@ class Settings:
     """Whether the backend makes a key for the nodes. The key is no part of these settings."""
     image: str | None = None
     """For the docker backend. Without it MESHCLUSTER_IMAGE names one, or one is built."""
+    radio: bool = False
+    """Whether links have the topology's types, and lose frames by its qualities."""
 
     def __post_init__(self) -> None:
         if self.auth and any(flag.partition("=")[0] == "--key-file" for flag in self.extra):

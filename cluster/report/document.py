@@ -3,6 +3,7 @@
 from typing import Any
 
 from cluster.reference import FIELDS
+from cluster.report.links import links_of, reported_details
 from cluster.topology.model import Topology
 from cluster.verify.checks import json_safe
 from cluster.verify.collector import Verdict
@@ -30,4 +31,5 @@ def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
         "mismatch_count": len(mismatches),
         "critical_nodes": sorted(n for n, values in nodes.items() if values["role"] == "critical"),
         "nodes": nodes,
+        "link_details": reported_details(topology, links_of(verdict.statuses, topology)),
     }

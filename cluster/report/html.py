@@ -14,7 +14,7 @@ from meshnode import __version__
 
 FORMAT = 1
 
-VIEW = ("layout.js", "map.js", "parts.js", "view.js")
+VIEW = ("layout.js", "map.js", "parts.js", "links.js", "view.js")
 """These draw whatever `ReportView.update` is given. `embedded.js` gives it the page's own data."""
 
 
@@ -42,6 +42,7 @@ def page_data(result: Result, metric: str | None = None) -> dict[str, Any]:
         "metrics": [{"key": name, **METRICS[name]._asdict()} for name in metrics],
         "nodes": nodes,
         "links": list(topology.links()),
+        "link_details": result.document.get("link_details", []),
         "findings": [
             {name: value for name, value in vars(finding).items() if name != "data"}
             for finding in result.findings

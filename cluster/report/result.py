@@ -7,6 +7,7 @@ from typing import Any
 from cluster.analysis import Analysis, find
 from cluster.analysis.finding import Finding
 from cluster.report.document import FORMAT, run_document
+from cluster.report.links import file_details
 from cluster.topology import Topology
 from cluster.verify.collector import Verdict
 
@@ -49,5 +50,6 @@ def analysis_result(
         "links": topology.link_count,
         "critical_nodes": critical,
         "nodes": nodes,
+        "link_details": file_details(topology),
     }
     return Result(topology, nodes, critical, analysis.findings if findings else [], document)

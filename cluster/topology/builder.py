@@ -161,6 +161,9 @@ class Builder:
         self._counts["repeated links"] += repeated
         if any(cost is not None for _, _, cost in ways):
             numbers = {k: found for k, v in given.items() if (found := number(v)) is not None}
+            self._counts["no share"] += any(
+                name in given and not 0 < numbers.get(name, 0) <= 1 for name in OWN_NAMES
+            )
             if (radio := read_radio(given, numbers, radio)) != _NO_RADIO:
                 self._radio.setdefault((a, b), []).append(radio)
             used = self._chosen in given or any(
@@ -258,6 +261,11 @@ class Builder:
                 (counts["dead"], "dead link{s}", "dropped {}"),
                 (counts["half dead"], "link{s}", "kept {} dead one way only"),
                 *((count, what, "dropped {}") for what, count in self._skipped.items()),
+                (
+                    counts["no share"],
+                    "link{s}",
+                    "ignored a quality on {} (must be above 0, up to 1)",
+                ),
                 (counts["unlisted"], "node{s}", "added {} named only by links"),
                 (counts["cost"] and counts["no cost"], "link{s}", "gave cost 1 to {} without one"),
             )

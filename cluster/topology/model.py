@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 LinkType: TypeAlias = Literal["wired", "wireless", "tunnel"]
+"""The protocol's own, spelled again because the reference may import nothing of the protocol."""
 
 
 @dataclass

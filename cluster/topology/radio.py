@@ -119,8 +119,8 @@ def on_the_air(topology: Topology) -> Topology:
     if all(topology.link_type(a, b) == "wired" for a, b in topology.links()):
         raise InputError(
             f"{topology.name or 'the topology'} has no link with a quality, and none of type "
-            "wireless or tunnel, so there is no radio to run. An edge list takes a column "
-            "named quality, from 0 to 1."
+            "wireless or tunnel, so there is no radio to run. An edge list takes the "
+            "columns quality_out and quality_in, above 0 and up to 1."
         )
     result = topology.copy()
     for (a, b), quality in topology.qualities.items():

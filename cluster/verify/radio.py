@@ -7,6 +7,8 @@ a band around the truth, or a node could pass by measuring nothing.
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from cluster.reference import BlockCache, Expected, reference
@@ -14,8 +16,7 @@ from cluster.topology import Topology
 from cluster.topology.radio import unicast_delivery
 from cluster.verify.checks import MISSING, PRESENT, Mismatch, as_number
 from meshnode.cost import UNIT, parse_cost
-
-DOUBT = 1_000_000 * UNIT
+from meshnode.protocol import DOUBT
 
 FACTOR = 1.6
 """A measured ETX may be this many times the true one, or this many times less."""
@@ -30,11 +31,22 @@ Costs = Mapping[str, Mapping[str, int]]
 """For each node, the cost that it reports toward each neighbour, in millionths."""
 
 
+@dataclass(frozen=True, repr=False)
+class Range:
+    """What a mismatch expects of a measured cost."""
+
+    least: float
+    most: float
+
+    def __repr__(self) -> str:
+        return f"{self.least:.3g} " + ("or more" if self.most == inf else f"to {self.most:.3g}")
+
+
 def band(delivery: float) -> tuple[float, float]:
     """Return the least and most ETX that pass, if this share of frames gets there and back."""
     best = min(max(delivery * FACTOR, delivery + MARGIN), 1.0)
     worst = min(delivery / FACTOR, delivery - MARGIN)
-    return 1 / best, 1 / worst if worst > 0 else float("inf")
+    return 1 / best, 1 / worst if worst > 0 else inf
 
 
 def reported_costs(status: object) -> dict[str, int]:
@@ -145,8 +157,11 @@ class MeasuredLinks:
                 least, most = band(self._delivery(a, b, link.get("measured_by") == "unicast"))
             cost -= DOUBT if link.get("doubted") is True else 0
             if not configured * least - 1 <= cost <= configured * most + 1:
-                ends = [f"{configured * factor / UNIT:.3g}" for factor in (least, most)]
-                yield ".cost", " to ".join(ends).replace("to inf", "or more"), cost / UNIT
+                yield (
+                    ".cost",
+                    Range(configured * least / UNIT, configured * most / UNIT),
+                    cost / UNIT,
+                )
 
     def _type(self, a: str, b: str) -> str:
         return self.topology.link_type(a, b)

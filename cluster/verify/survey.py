@@ -5,12 +5,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from cluster.reference import reference
 from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
-from cluster.verify.checks import SILENT, Mismatch, check
+from cluster.verify.checks import SILENT, Mismatch, as_number, check
 from cluster.verify.radio import is_measured, reported_link
 from cluster.verify.wait import Look, Progress, wait_until_exact
 from meshnode.protocol.metrics.table import VERIFIED
@@ -174,7 +175,18 @@ def _rebuild(survey: Survey) -> Topology:
                 topology.add_link(node, other, cost, far.costs[node])
             elif far is None or other in twins:
                 topology.add_link(node, other, cost)
+    for node, other in survey.measured:
+        if other in topology.costs[node]:
+            _note_radio(topology, node, other, reported_link(survey.accounts[node].status, other))
     return topology
+
+
+def _note_radio(topology: Topology, node: str, other: str, link: Mapping[str, Any]) -> None:
+    """Keep what the node has measured, so that the collected network can be run as a lab."""
+    topology.types[node, other] = topology.types[other, node] = link["type"]
+    quality = as_number(link.get("quality_in")) or 0
+    if link["type"] == "wireless" and link.get("measured_by") == "multicast" and 0 < quality <= 1:
+        topology.qualities[other, node] = quality
 
 
 def _compare(survey: Survey) -> None:

@@ -214,3 +214,17 @@ def test_the_wheel_holds_the_page(tmp_path):
     [wheel] = tmp_path.glob("*.whl")
     assets = {str(path.relative_to(ROOT)) for path in (ROOT / "cluster/report/page").iterdir()}
     assert len(assets) >= 7 and assets < set(zipfile.ZipFile(wheel).namelist())
+
+
+def test_links_show_type_quality_and_cost_and_follow_the_chosen_node(show):
+    assert show(analysed(load_topology(VILLAGE))).locator("#links").is_hidden()
+    data = analysed(load_topology(str(ROOT / "topologies/rooftops.edges")))
+    data["link_details"][0] |= {"round_trip": 0.0123, "cost_out": 1e6 + 5, "doubted_out": True}
+    page = show(data)
+    rows = page.locator("#link-rows tr")
+    cells = ["hall", "tower", "wireless", "50%", "40%", "12.3 ms", "doubted, 5.00", "1.00"]
+    assert rows.count() == 8 and rows.first.locator("td").all_inner_texts() == cells
+    rows.first.get_by_text("hall").click()
+    assert rows.count() == 3
+    page.get_by_text("Quality there").click()
+    assert rows.first.locator("td").all_inner_texts()[:2] == ["hall", "school"]

@@ -89,4 +89,11 @@ def test_the_document_holds_what_the_nodes_reported():
         "mismatch_count": 1,
         "critical_nodes": ["a"],
         "nodes": {"a": dict.fromkeys(FIELDS) | {"load": 42.0, "lbc": "nan", "role": "critical"}},
+        "link_details": [
+            {"source": "a", "target": "b"}
+            | dict.fromkeys(
+                ["type", "quality_out", "quality_in", "round_trip", "cost_out", "cost_in"]
+            )
+            | dict.fromkeys(["doubted_out", "doubted_in", "on_probation"], False)
+        ],
     }

@@ -54,3 +54,12 @@ def test_decimal_costs_tie():
 
 def test_islands():
     assert sorted(map(len, nx.weakly_connected_components(graph("islands")))) == [1, 3, 5]
+
+
+def test_the_direct_link_of_the_rooftops_is_the_worse_way():
+    qualities = load_topology(str(FOLDER / "rooftops.edges")).qualities
+    etx = [(a, b, 1 / (quality * qualities[b, a])) for (a, b), quality in qualities.items()]
+    network = nx.DiGraph()
+    network.add_weighted_edges_from(etx)
+    assert paths(graph("rooftops"), "hall", "tower") == [["hall", "tower"]]
+    assert paths(network, "hall", "tower") == [["hall", "school", "tower"]]

@@ -36,6 +36,20 @@ const Parts = (() => {
     return [element("strong", {}, ...nodeName(node)), element("dl", {}, ...cells)];
   }
 
+  // A column with a meaning holds numbers, and is first sorted from the greatest.
+  const cellStyle = (column) => ({ className: column.meaning ? "number" : "" });
+
+  function sortHeadings(columns, { key, sign }, name, onSort) {
+    return columns.map((column) => {
+      const onclick = () =>
+        onSort({ key: column.key, sign: column.key === key ? -sign : column.meaning ? -1 : 1 });
+      const properties = { onclick, title: column.meaning ?? "", name: `${name} ${column.key}` };
+      const heading = element("th", cellStyle(column), element("button", properties, column.title));
+      if (column.key === key) heading.setAttribute("aria-sort", sign < 0 ? "descending" : "ascending");
+      return heading;
+    });
+  }
+
   // Size and colour follow the square root of the value, so the middle dot is a quarter of the top.
   function legend(metric, top) {
     const dots = (top > 0 ? [0, 0.5, 1] : [0]).map((level) => {
@@ -68,5 +82,5 @@ const Parts = (() => {
     return shape("svg", { viewBox: "0 0 370 142", role: "img", "aria-label": label }, ...axes, line);
   }
 
-  return { element, number, counted, nodeName, nodeFacts, legend, errorChart };
+  return { element, number, counted, nodeName, nodeFacts, cellStyle, sortHeadings, legend, errorChart };
 })();

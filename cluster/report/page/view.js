@@ -11,6 +11,7 @@ class ReportView {
     this.positions = new Map();
     this.focus = null; // {finding: key}, {node: id} or {region: id}
     this.rows = ReportView.ROWS;
+    this.linkTable = new LinkTable(this);
     this.map = new NetworkMap(this.part("map"), {
       onPick: (node) => this.setFocus(node && { node: node.id }),
       onHover: (node) => this.showTip(node),
@@ -135,6 +136,7 @@ class ReportView {
     this.renderMap();
     this.renderLists();
     this.renderTable();
+    this.linkTable.render();
     if (held) document.getElementsByName(held)[0]?.focus({ preventScroll: true });
   }
 
@@ -231,7 +233,7 @@ class ReportView {
   }
 
   renderTable() {
-    const { element, number, counted, nodeName } = Parts;
+    const { element, number, counted, nodeName, sortHeadings, cellStyle } = Parts;
     const text = (key, title) => ({ key, title, cell: (node) => node.values[key] ?? "–" });
     const columns = [
       { key: "id", title: "Node", cell: (node) => this.chooser("node", node.id, ...nodeName(node)) },
@@ -242,17 +244,10 @@ class ReportView {
       { key: "role", title: "Role", cell: (node) => node.fault ?? node.role ?? "–" },
       text("critical_node", "Critical node"),
     ];
-    const style = (column) => ({ className: column.meaning ? "number" : "" });
     const { key, sign } = this.order;
-    const headings = columns.map((column) => {
-      const onclick = () => {
-        this.order = { key: column.key, sign: column.key === key ? -sign : column.meaning ? -1 : 1 };
-        this.render();
-      };
-      const properties = { onclick, title: column.meaning ?? "", name: `sort ${column.key}` };
-      const heading = element("th", style(column), element("button", properties, column.title));
-      if (column.key === key) heading.setAttribute("aria-sort", sign < 0 ? "descending" : "ascending");
-      return heading;
+    const headings = sortHeadings(columns, this.order, "sort", (order) => {
+      this.order = order;
+      this.render();
     });
 
     const { compare } = new Intl.Collator("en", { numeric: true });
@@ -261,7 +256,7 @@ class ReportView {
     const difference = numeric ? (a, b) => a - b : compare;
     const nodes = this.matches().sort((a, b) => sign * difference(value(a), value(b)));
     const rows = nodes.slice(0, this.rows).map((node) => {
-      const cells = columns.map((column) => element("td", style(column), column.cell(node)));
+      const cells = columns.map((column) => element("td", cellStyle(column), column.cell(node)));
       const className = node.fault ? "fault" : node.role === "critical" ? "critical" : "";
       return element("tr", { className }, ...cells);
     });
