@@ -178,3 +178,21 @@ def test_a_race_that_is_told_to_end_leaves_nothing(root, line):
     assert race.returncode == 128 + signal.SIGTERM
     assert not list(Path("/run/netns").glob(pattern))
     assert [daemon.is_running() for daemon in daemons] == [False] * 3
+
+
+def test_on_a_line_the_simulated_routes_are_the_best(line):
+    command = [*RACE, line, "--simulate", "--json"]
+    steady = json.loads(subprocess.check_output(command))["rounds"]["steady"]["figures"]
+    ours = steady["meshnode"]
+    assert (ours["lost"], ours["path_etx"]) == approx((steady["least ETX"]["lost"], 1))
+    assert (ours["route_changes"], ours["close_looks"]) == (0, 1)
+    assert 62 < ours["bytes"] < 250  # about one frame a second
+
+
+@pytest.mark.alone
+def test_a_small_race_on_the_channel(root, line):
+    command = [*RACE, line, "--nodes=2", "--only=meshnode", "--warm-up=4", "--seconds=1", "--json"]
+    printed = subprocess.run(command, stdout=subprocess.PIPE).stdout
+    ours = json.loads(printed)["rounds"]["steady"]["figures"]["meshnode"]
+    assert ours["close_looks"] == 1
+    assert 10 < ours["resident"] < 32
