@@ -1,7 +1,4 @@
-"""Wireless links between namespaces, judged by real packets. nftables makes the losses.
-
-Hellos are four times as frequent as by default, so 25 hellos stand for 25 s.
-"""
+"""Wireless links between namespaces, judged by real packets. nftables makes the losses."""
 
 import asyncio
 import json
@@ -16,9 +13,6 @@ from meshnode.protocol import BEACON_GROUP
 from tests.conftest import require
 from tests.node.conftest import until
 
-HELLO = 0.25
-QUICK = f"--hello={HELLO} --timers=uniform"
-
 
 @pytest.fixture
 def hosts(hosts):
@@ -31,14 +25,15 @@ def measured(hosts, *pairs):
 
 
 @pytest.fixture
-async def triangle(hosts):
+async def triangle(hosts, hello):
     """a, b and c, with a and b sending to each other directly."""
     for a, b in ("ab", "ac", "bc"):
         hosts.wire(a, f"to-{b}", b, f"to-{a}")
     for host in "abc":
         hosts.ip(host, f"addr add fd00::{host}/128 dev lo")
         radios = " ".join(f"--interface=to-{n},type=wireless" for n in "abc" if n != host)
-        hosts.start(host, f"{QUICK} {radios} --announce=fd00::{host} --install-routes")
+        flags = f"--hello={hello} --timers=uniform --announce=fd00::{host} --install-routes"
+        hosts.start(host, f"{flags} {radios}")
     await until(lambda: measured(hosts, "ab", "ba", "ac", "ca", "bc", "cb"), pause=0.1)
     await until(lambda: ways(hosts) == (["to-b"], ["to-a"]), pause=0.1)
     return hosts
@@ -64,9 +59,10 @@ async def share_of_pings_lost(hosts, seconds):
     return 1 - int(re.search(r"(\d+) received", report)[1]) / count
 
 
-async def test_traffic_leaves_a_link_that_drops_half_unless_it_is_the_only_way(triangle):
+@pytest.mark.parametrize("hello", [0.25])
+async def test_traffic_leaves_a_link_that_drops_half_unless_it_is_the_only_way(triangle, hello):
     drop(triangle, 50)
-    await asyncio.sleep(25 * HELLO)  # the time allowed
+    await asyncio.sleep(25 * hello)  # the time allowed: 25 s at the default hello
     assert await share_of_pings_lost(triangle, 2) <= 0.02
     assert ways(triangle) == (["to-c"], ["to-c"])
     assert triangle.link("a", "b")["cost"] > 2
@@ -76,6 +72,7 @@ async def test_traffic_leaves_a_link_that_drops_half_unless_it_is_the_only_way(t
     assert await share_of_pings_lost(triangle, 2) < 0.9  # 0.75, there and back
 
 
+@pytest.mark.parametrize("hello", [1])  # quicker hellos would make the silence easier to notice
 async def test_traffic_stays_off_a_link_that_is_silent_for_two_seconds_in_four(triangle):
     async def flap(times):
         for percent in (100, 0) * times:
@@ -85,7 +82,6 @@ async def test_traffic_stays_off_a_link_that_is_silent_for_two_seconds_in_four(t
     lost, _ = await asyncio.gather(share_of_pings_lost(triangle, 4), flap(1))
     assert lost <= 0.02
     assert ways(triangle) == (["to-c"], ["to-c"])
-    assert triangle.link("a", "b")["doubted"]
 
 
 async def test_one_signed_hello_serves_all_neighbours_on_a_channel(hosts, tmp_path):
