@@ -38,7 +38,7 @@ class MeasuredLink(Link):
         steps: int = 0,
     ) -> None:
         super().__init__(shared, address, cost, token, peer, now)
-        self.liveness = Patience(shared.timing, now)
+        self.liveness = Patience(shared.timing, now, flaps)
         self.price = Price(steps)
         self._configured = cost
         self._flaps = flaps
@@ -204,8 +204,9 @@ class Radio(MeasuredLink):
         inward, outward = self.liveness.inward, self.liveness.outward
         if not outward.samples and inward.samples >= 2 * PROBATION:
             outward = inward  # no report gets through
-        if not self.on_probation or min(inward.samples, outward.samples) >= PROBATION:
-            self.price.follow(*pricing.etx(inward, outward))
+        samples = min(inward.samples, outward.samples)
+        if not self.on_probation or samples >= PROBATION:
+            self.price.follow(*pricing.etx(inward, outward), fresh=samples < pricing.FRESH)
         self._reprice(now)
         if self.by_multicast and not self.outbox.owes(LINKS, "") and not self._untimed(now):
             return 0  # the neighbour listens to our beacons

@@ -8,12 +8,14 @@ traffic off it. The session ends much later, and a fade costs no exchange of rec
 from math import ceil, log
 
 from meshnode.protocol.session.liveness import MAX_PROBES, Liveness
+from meshnode.protocol.session.pricing import Flaps
 from meshnode.protocol.session.quality import UNKNOWN
 from meshnode.protocol.settings import Timing
 
-UNLIKELY = 0.03
+UNLIKELY = 0.15
 MOST_MISSED = 6
-"""Probing starts after a run of lost hellos that has this chance, or this length."""
+"""Probing starts after a run of lost hellos that has this chance, or this length. On a link that
+has flapped lately, one is enough."""
 
 FALSE_DOUBT = 1e-5
 FEWEST_PROBES = 5
@@ -27,10 +29,11 @@ way there, and the end that still hears learns of a one-way failure."""
 
 
 class Patience(Liveness):
-    __slots__ = ("_alive_at", "_answered", "_silent_from", "inward", "outward", "silent")
+    __slots__ = ("_alive_at", "_answered", "_flaps", "_silent_from", "inward", "outward", "silent")
 
-    def __init__(self, timing: Timing, now: float) -> None:
+    def __init__(self, timing: Timing, now: float, flaps: Flaps) -> None:
         super().__init__(timing, now)
+        self._flaps = flaps
         self.inward = self.outward = UNKNOWN
         """The shares of hellos that arrive."""
         self.silent = False
@@ -59,6 +62,8 @@ class Patience(Liveness):
         self.silent, self._probes = False, 0
         self.heard_at = self._alive_at = now
         missed = min(ceil(log(UNLIKELY) / log(self.inward.miss_chance)), MOST_MISSED)
+        if missed > 1 and self._flaps.hold(now):
+            missed = 1
         self.due = now + missed * interval + self._timing.grace
 
     def unheard(self, now: float) -> None:

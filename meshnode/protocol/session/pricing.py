@@ -18,11 +18,14 @@ PROBATION = 8
 PROBATION_STEPS = 2 * STEPS_PER_DOUBLING
 """Until so many hellos have been counted each way, a radio link is taken to have an ETX of 4."""
 
-MARGIN = 0.2
+MARGIN = 0.25
 """The least difference, as a logarithm, that is worth a change."""
 
-WORSE, BETTER = 1.5, 2.0
+WORSE, BETTER = 2.0, 2.5
 """Standard deviations by which a measurement must differ. Bad news counts sooner than good."""
+
+FRESH = 40
+"""With fewer samples a link is new or has just changed, and bad news needs no such proof."""
 
 BETTER_AFTER = 10
 """Hellos for which a cost holds before it may fall."""
@@ -65,12 +68,12 @@ class Price:
         factor: float = 2 ** (self.steps / STEPS_PER_DOUBLING)
         return min(round(configured * factor), MAX_COST)
 
-    def follow(self, measured: float, deviation: float) -> None:
+    def follow(self, measured: float, deviation: float, fresh: bool = False) -> None:
         """Call once per hello, with the logarithm of the measured factor."""
         self._held += 1
         above = measured - self.steps * STEP
         margin = MARGIN if self._held < REFINE_AFTER else 0.75 * STEP
-        worse = above > max(margin, WORSE * deviation)
+        worse = above > (STEP if fresh else max(margin, WORSE * deviation))
         better = -above > max(margin, BETTER * deviation) and self._held >= BETTER_AFTER
         if worse or better or self.on_probation:
             self.steps, self._held, self.on_probation = round(measured / STEP), 0, False

@@ -17,6 +17,9 @@ RECENT = (4, 8, 16, 32, 64, 128)
 WORSE, BETTER = 8.0, 9.0
 """Log-likelihood ratios that show a change. Chance passes them about once in 30,000 tests."""
 
+FIRST_LOSS = 3.5
+"""The same, where nothing was lost before. That is one test per link, so chance has few tries."""
+
 FEWEST_MISSED = 3
 """Fewer are an accident, however clean the link was."""
 
@@ -69,6 +72,9 @@ class Meter:
     def _since_change(self) -> int:
         samples, missed = self._samples, self._missed.bit_count()
         alike = _likelihood(missed, samples)
+        lossy = self._missed.bit_length()
+        if missed >= FEWEST_MISSED and _likelihood(missed, lossy) - alike > FIRST_LOSS:
+            return lossy
         keep, strongest = samples, 0.0
         for length in RECENT:
             if length >= samples:
