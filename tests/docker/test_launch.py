@@ -18,3 +18,13 @@ async def test_launch(image, tmp_path, monkeypatch):
         assert len(inventory(record.token)) == 3
         await pings_follow_the_links(net)
     assert not inventory(record.token) and not store.names()
+
+
+async def test_nodes_measure_a_radio_link(image, tmp_path, monkeypatch):
+    monkeypatch.setenv("MESHCLUSTER_STATE", str(tmp_path / "state"))
+    (file := tmp_path / "pair.edges").write_text("source target quality_out quality_in\na b .4 1\n")
+    options = {"image": image, "radio": True, "hello": 0.1, "timeout": 120}
+    async with cluster.launch(file, "docker", **options) as net:
+        link = (await net.verify()).statuses["b"]["neighbours"]["a"]["links"][0]
+    assert link["measured_by"] == "multicast" and link["cost"] > 1.5
+    assert link["quality_in"] < link["quality_out"]

@@ -169,12 +169,12 @@ def pair(quality, back):
 
 async def test_processes_measure_what_retries_leave_also_after_a_restart():
     async with cluster.launch(pair(0.15, 1), radio=True, hello=0.05, timeout=90) as net:
-        for _ in range(2):
-            link = (await net.verify()).statuses["1"]["neighbours"]["0"]["links"][0]
+        first = await net.verify()
+        await net.fail(0)
+        await net.restore()
+        for verdict in first, await net.verify():
+            link = verdict.statuses["0"]["neighbours"]["1"]["links"][0]
             assert link["measured_by"] == "unicast" and link["cost"] > 1.3
-            await net.fail(0)
-            await net.verify()
-            await net.restore()
 
 
 async def test_namespaces_lose_data_too():
