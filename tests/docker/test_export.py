@@ -105,7 +105,7 @@ def test_engine_elsewhere_is_pointed_to_compose():
 def test_packed_code_can_build_the_image_again(tmp_path):
     write_context(tmp_path)
     for name in "Dockerfile", "lab-node":
-        for place in "docker", "cluster/export":
+        for place in "docker", "cluster/containers":
             assert (tmp_path / place / name).read_bytes() == (ROOT / "docker" / name).read_bytes()
 
 

@@ -87,6 +87,21 @@ class Routing(Among):
     def request(self, name, seqno, to="d"):
         self._hear(self.router.receive_request, name, (self.router.REQUEST, to, seqno))
 
+    def reprice(self, name, cost):
+        """Return the destinations that are selected again."""
+        self.link(name).set_cost(cost)
+        self.router.cost_changed(self.neighbours[name])
+        stale = set(self.router.stale)
+        self.wait()
+        return stale
+
+    def restart(self, name):
+        """A second link reaches the neighbour's new boot. The next record is its first."""
+        link = new_link(name, self.link(name).cost)
+        link.boot += 1
+        self.neighbours.update_link(link, True)
+        self.router.set_neighbours(list(self.neighbours.values()), [link])
+
     def route(self, to="d"):
         """Return the distance and the next hops, or None."""
         route = dict(self.router.reachable()).get(to)

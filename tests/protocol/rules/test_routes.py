@@ -184,3 +184,29 @@ def test_a_node_offers_itself_only_while_it_is_critical():
     assert node.sent() == {"a": [(CRITICAL, ME, 0, 0)]}
     node.be_critical(False)
     assert node.sent() == {"a": [(NOT_CRITICAL, ME)]}
+
+
+def test_a_next_hop_whose_distance_rises_stays_in_use_without_a_new_seqno():
+    node = Routing(a=1, x=1)
+    node.offer("a", 1)
+    node.offer("a", 5)
+    assert (node.route(), node.requests()) == ((6, {"a"}), {})
+    node.offer("x", 3)
+    assert (node.route(), node.requests()) == ((6, {"a"}), {"x": 1})
+
+
+def test_a_restarted_next_hop_must_be_feasible_like_any_other():
+    node = Routing(a=1)
+    node.offer("a", 1)
+    node.restart("a")
+    node.offer("a", 5)
+    assert node.route() is None
+
+
+def test_a_change_of_cost_reselects_only_the_routes_that_it_can_affect():
+    node = Routing(a=2, b=2)
+    for to, by_a, by_b in (("carried", 1, 9), ("won", 3, 2), ("untouched", 9, 1)):
+        node.offer("b", by_b, to=to)
+        node.offer("a", by_a, to=to)
+    assert node.reprice("a", 1) == {"carried", "won"}
+    assert (node.route("carried"), node.route("won")) == ((2, {"a"}), (4, {"a", "b"}))
