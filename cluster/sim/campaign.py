@@ -13,7 +13,14 @@ from cluster.model.faults import (
     SetCost,
     SetLoss,
 )
-from cluster.sim.invariants import LoopWatch, Violation, check_freed, check_quiet
+from cluster.sim import radio_faults
+from cluster.sim.invariants import (
+    LoopWatch,
+    Violation,
+    check_freed,
+    check_quiet,
+    check_quiet_once_steady,
+)
 from cluster.sim.network import Medium, Simulation
 from cluster.sim.verify import verify
 from cluster.topology import Topology
@@ -36,20 +43,29 @@ PAUSES = (0.0, 0.001, 0.005, 0.02, 0.1, 0.1, 0.5, 1.0, 2.5)
 LONG_PAUSES = (35.0, 70.0)
 """Past the times after which a stalled node resets itself and a lost destination is forgotten."""
 
+WARM_UPS = (0.0, 3.0, 12.0)
+"""Before the first fault on radio links, so that it may strike during probation or after it."""
+
 TIMEOUT = 120.0
+
+RADIO_TIMEOUT = 600.0
+"""A link that has flapped is doubted for two minutes, and a quality is measured over longer."""
 
 
 def run_seed(
     seed: int,
     tell: Callable[[str], None] | None = None,
     prepare: Callable[[Simulation], object] | None = None,
+    radio: bool | None = None,
 ) -> str | None:
     """Return what went wrong, or None.
 
     `tell` gets the story of the run, and `prepare` the simulation before any node starts.
+    `radio` adds link types, channels and weather. By default the odd seeds have them.
     """
     rng = Random(seed)
-    simulation, wires = _random_simulation(rng, tell or (lambda _: None))
+    radio = seed % 2 == 1 if radio is None else radio
+    simulation, wires = _random_simulation(rng, tell or (lambda _: None), radio)
     if tell:
         simulation.on_event = lambda host, e: tell(f"{simulation.now:8.3f}   {host.id}: {e.text}")
     if prepare:
@@ -57,17 +73,23 @@ def run_seed(
     LoopWatch(simulation)
     try:
         simulation.run(rng.choice(PAUSES))
+        if radio:
+            simulation.run(rng.choice(WARM_UPS))
         for _ in range(rng.randint(1, 12)):
             _strike(simulation, rng, wires, tell)
             simulation.run(rng.choice(LONG_PAUSES if rng.random() < 0.01 else PAUSES))
         _end_faults(simulation, wires)
-        _verify(simulation)
+        _verify(simulation, RADIO_TIMEOUT if radio else TIMEOUT)
         _clear_the_air(simulation)
         timing = Timing()
         if any(node.router.lost or node.criticals.lost for node in simulation.nodes().values()):
             simulation.run(timing.forget + 2 * timing.hello / SLOWEST)
         simulation.run(5 * timing.hello)
-        check_quiet(simulation, timing.hello / SLOWEST + 1)
+        if radio:
+            _verify(simulation, RADIO_TIMEOUT)  # the costs must find their way back
+            check_quiet_once_steady(simulation, timing.hello / SLOWEST + 1, RADIO_TIMEOUT)
+        else:
+            check_quiet(simulation, timing.hello / SLOWEST + 1)
         check_freed(simulation)
         _verify(simulation, timeout=0)
     except Violation as violation:
@@ -97,7 +119,9 @@ def random_topology(rng: Random) -> Topology:
     return topology
 
 
-def _random_simulation(rng: Random, tell: Callable[[str], None]) -> tuple[Simulation, int]:
+def _random_simulation(
+    rng: Random, tell: Callable[[str], None], radio: bool
+) -> tuple[Simulation, int]:
     topology = random_topology(rng)
     mode: Mode = "local" if rng.random() < 0.15 else "full"
     score = rng.choice(("volume", "volume", "size"))
@@ -115,6 +139,7 @@ def _random_simulation(rng: Random, tell: Callable[[str], None]) -> tuple[Simula
     for a, b in topology.links():
         there, back = topology.costs[a][b] / UNIT, topology.costs[b][a] / UNIT
         tell(f"link {a} {b}, cost {there:g}, back {back:g}")
+    channels = radio_faults.choose_types(topology, rng) if radio else ()
     simulation = Simulation(
         topology,
         lambda node: Settings(node, mode, score, traffic[node]),
@@ -124,7 +149,12 @@ def _random_simulation(rng: Random, tell: Callable[[str], None]) -> tuple[Simula
         spread=rng.choice((0.0, 0.05, 2.0)),
         interfaces=interfaces,
         wires=wires,
+        radio=radio,
+        channels=channels,
     )
+    if radio:
+        tell(f"shared channels: {', '.join(channels) or 'none'}")
+        radio_faults.choose_climate(simulation, rng, tell)
     return simulation, wires
 
 
@@ -132,6 +162,11 @@ def _strike(
     simulation: Simulation, rng: Random, wires: int, tell: Callable[[str], None] | None
 ) -> None:
     links = list(simulation.topology.links())
+    if links and simulation.radio and rng.random() < 0.5:
+        story = radio_faults.strike(simulation, rng)
+        if tell:
+            tell(f"{simulation.now:8.3f} {story}")
+        return
     if links and wires > 1 and rng.random() < 0.4:
         (a, b), number, broken = rng.choice(links), rng.randrange(wires), rng.random() < 0.7
         simulation.set_wire(a, b, number, broken)
@@ -180,8 +215,10 @@ def _random_changes(
 
 
 def _end_faults(simulation: Simulation, wires: int) -> None:
-    """What has failed stays failed, and the air stays as bad as it is."""
+    """What has failed stays failed, and the air stays as bad as it is, but steady."""
     for a, b in simulation.topology.links():
+        if simulation.radio:
+            simulation.weather(a, b).calm()
         for number in range(wires):
             simulation.set_wire(a, b, number)
 
@@ -192,9 +229,11 @@ def _clear_the_air(simulation: Simulation) -> None:
     for host in simulation.hosts.values():
         for wire in host.wires.values():
             wire.loss = float(wire.loss == 1)
+    for a, b in simulation.topology.links() if simulation.radio else ():
+        simulation.weather(a, b).drift(1.0)
 
 
-def _verify(simulation: Simulation, timeout: float = TIMEOUT) -> None:
+def _verify(simulation: Simulation, timeout: float) -> None:
     verdict = verify(simulation, timeout, hold=min(timeout, 1.0))
     if not verdict.converged:
         raise Violation("; ".join(map(str, verdict.mismatches[:3])) or "the nodes never settled")

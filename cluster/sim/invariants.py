@@ -1,5 +1,6 @@
 """What must hold during a simulation, and after it has settled."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,7 @@ from cluster.sim.network import Host, Simulation, Wire
 from meshnode.protocol import Node
 from meshnode.protocol.routes.routing import Router
 from meshnode.protocol.session import wire
+from meshnode.protocol.session.measured import TUNNEL_PROBES
 from meshnode.protocol.session.records import SUMMARY
 from meshnode.protocol.settings import NEVER
 
@@ -75,16 +77,50 @@ class LoopWatch:
 
 def check_quiet(simulation: Simulation, seconds: float) -> None:
     """On working links, nothing is sent but hellos and the rare look for new neighbours."""
-    links = simulation.current().costs
+    if noise := _noise(simulation, seconds):
+        raise Violation(noise)
+
+
+def check_quiet_once_steady(simulation: Simulation, seconds: float, timeout: float) -> None:
+    """Measured costs follow a change of quality slowly, and each of their steps is rightly news.
+
+    So quiet is judged at the first time that no cost has moved, then or just before.
+    """
+    end = simulation.now + timeout
+    while simulation.now <= end:
+        changes = simulation.counters()["cost_changes"]
+        simulation.run(seconds)
+        noise = _noise(simulation, seconds)
+        if simulation.counters()["cost_changes"] == changes:
+            if noise:
+                raise Violation(noise)
+            return
+    raise Violation("the costs of clean links never come to rest")
+
+
+def _noise(simulation: Simulation, seconds: float) -> str | None:
+    """Run on, and describe the first datagram that an idle network has no need of."""
+    links, found = simulation.current().costs, []
+    hellos: Counter[Wire] = Counter()
+    timings: Counter[tuple[Wire, int]] = Counter()
 
     def listen(host: Host, data: bytes, path: Wire) -> None:
-        kind = wire.decode(data[: -wire.MAC_BYTES] if simulation.keys else data)[1]
-        if kind not in (wire.HELLO, wire.DISCOVER) and path.to.id in links[host.id]:
-            raise Violation(f"{host.id} still sends datagrams of kind {kind} to {path.to.id}")
+        fields = wire.decode(data[: -wire.MAC_BYTES] if simulation.keys else data)
+        kind = fields[1]
+        if kind in (wire.HELLO, wire.BEACON, wire.DISCOVER) or path.to.id not in links[host.id]:
+            hellos[path] += kind == wire.HELLO
+        elif path.kind == "tunnel" and kind in (wire.PROBE, wire.DATA) and not fields[8:]:
+            timings[path, kind] += 1  # a probe in place of a hello, or the answer to one
+        else:
+            found.append(f"{host.id} still sends datagrams of kind {kind} to {path.to.id}")
 
     simulation.on_send = listen
     simulation.run(seconds)
     simulation.on_send = None
+    for (path, kind), probes in timings.items():
+        if kind == wire.PROBE and probes > 1 + hellos[path] / (TUNNEL_PROBES - 1):
+            found.append(f"{path.source.host} still probes {path.to.id} too often")
+    return found[0] if found else None
 
 
 def check_freed(simulation: Simulation) -> None:

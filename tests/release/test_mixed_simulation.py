@@ -46,7 +46,25 @@ def test_the_old_core_uses_none_of_the_new_code(cores):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_faults_with_some_old_nodes(cores, seed):
+    assert run_seed(seed, prepare=cores.mix_at_random, radio=False) is None
+
+
+@pytest.mark.parametrize("seed", range(1, 12, 2))
+def test_radio_faults_with_some_old_nodes(cores, seed):
     assert run_seed(seed, prepare=cores.mix_at_random) is None
+
+
+@pytest.mark.parametrize("keys", [None, Keys([KEY])], ids=["open", "key"])
+def test_an_old_node_shares_a_channel_and_hears_no_beacon(cores, keys):
+    topology = load_topology("ring:3")
+    topology.qualities = {(a, b): 0.8 for a in topology.costs for b in topology.costs[a]}
+    simulation = cores.mix(Simulation(topology, keys=keys, radio=True), {"0"})
+    simulation.run(60)
+    statuses = verify(simulation, 60).statuses
+    assert_exact(simulation)
+    assert statuses["0"]["warnings"] == []
+    ways = {key: row["links"][0]["measured_by"] for key, row in statuses["1"]["neighbours"].items()}
+    assert ways == {"0": "unicast", "2": "multicast"}
 
 
 def test_a_new_node_that_signs_differently_is_caught(cores, monkeypatch):

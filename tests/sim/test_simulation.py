@@ -40,16 +40,17 @@ def test_one_seed_gives_one_run_in_any_process():
 @settings(max_examples=80, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 2**32))
 def test_campaign(seed):
+    seed *= 2  # the odd seeds are those of test_radio_campaign.py
     assert run_seed(seed) is None, f"replay with: meshcluster campaign --replay {seed}"
 
 
 @pytest.mark.parametrize("seed", [237, 450, 667, 1560])
 def test_a_restart_behind_parallel_links_ends_every_route_through_the_former_boot(seed):
-    assert run_seed(seed) is None
+    assert run_seed(seed, radio=False) is None
 
 
 def first_failure():
-    return next(filter(None, map(run_seed, range(40))), "")
+    return next(filter(None, (run_seed(seed, radio=False) for seed in range(40))), "")
 
 
 def test_the_campaign_catches_a_broken_feasibility_check(monkeypatch):
