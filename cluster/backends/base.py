@@ -238,7 +238,7 @@ class Backend(Network):
         if not self.forwards:
             raise InputError(
                 f"nodes on the {self.record.backend} backend have no addresses to ping; "
-                "use the netns or docker backend"
+                "use --backend netns or --backend docker"
             )
         if self.settings.mode != "full":
             raise InputError("nodes in local mode have no routes to ping over; use full mode")

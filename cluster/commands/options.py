@@ -16,7 +16,7 @@ from cluster.report.brief import BRIEF_ROWS
 from cluster.report.terminal import counted, say
 from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
-from cluster.topology.radio import on_the_air
+from cluster.topology.radio import on_the_air, without_faint_links
 from meshnode.config import PARSERS
 
 SIM = "sim"
@@ -198,9 +198,16 @@ def check_image(backend: str, image: str | None) -> None:
 
 def radio_topology(topology: Topology, backend: str) -> Topology:
     """Return what `--radio` runs, and say how far the backend goes."""
-    topology = on_the_air(topology)
+    told = len(topology.notices)
+    topology = without_faint_links(on_the_air(topology))
+    for notice in topology.notices[told:]:
+        say(f"note: {notice}")
     kinds = Counter(topology.link_type(a, b) for a, b in topology.links())
-    say("Links: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))
+    say(
+        "Links: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
+        if kinds
+        else "Links: none"
+    )
     if backend != SIM and not BACKENDS[backend].loses_frames:
         limit = (
             "only the nodes' own datagrams are lost, and no data"

@@ -18,7 +18,7 @@ from cluster.model.settings import Settings
 from cluster.sim import Medium
 from cluster.topology import Topology, load_topology
 from cluster.topology.convert import from_networkx
-from cluster.topology.radio import on_the_air
+from cluster.topology.radio import on_the_air, without_faint_links
 from meshnode.config import PARSERS
 
 if TYPE_CHECKING:
@@ -70,7 +70,9 @@ async def launch(
         radio=radio,
     )
     graph = _topology(topology, seed, cost, format)
-    network = _network(backend, on_the_air(graph) if radio else graph, settings, medium, seed)
+    if radio:
+        graph = without_faint_links(on_the_air(graph))
+    network = _network(backend, graph, settings, medium, seed)
     if timeout is not None:
         check_seconds("timeout", timeout)
     elif isinstance(network, SimBackend):

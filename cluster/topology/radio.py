@@ -11,6 +11,9 @@ from meshnode.cost import UNIT
 TRIES = 4
 """A radio sends a unicast frame up to so many times, and a multicast frame once."""
 
+FAINT = 0.1
+"""With this quality or less, a session keeps coming and going, and the network never rests."""
+
 OWN_NAMES = ("quality_out", "quality_in")
 """The attributes that the writers use, as seen from a link's source."""
 
@@ -108,6 +111,20 @@ def _quality(along: list[Radio], against: list[Radio], kind: LinkType | None) ->
 
 def unicast_delivery(quality: float) -> float:
     return 1 - (1 - quality) ** TRIES
+
+
+def without_faint_links(topology: Topology) -> Topology:
+    """Return a topology that can be verified, with a notice if any link had to go."""
+    faint = {
+        (min(way), max(way)) for way, quality in topology.qualities.items() if quality <= FAINT
+    }
+    result = topology.copy()
+    for a, b in faint:
+        result.remove_link(a, b)
+    if faint:
+        links = f"{len(faint):,} link{'s' * (len(faint) != 1)}"
+        result.notices.append(f"left out {links} with a quality of {FAINT} or less either way")
+    return result
 
 
 def on_the_air(topology: Topology) -> Topology:

@@ -167,6 +167,12 @@ def pair(quality, back):
     return topology
 
 
+async def test_a_faint_link_is_left_out():
+    async with cluster.launch(pair(0.1, 1), "sim", radio=True) as net:
+        assert await net.verify() and net.topology.link_count == 0
+        assert "left out 1 link with a quality of 0.1 or less" in net.topology.notices[0]
+
+
 async def test_processes_measure_what_retries_leave_also_after_a_restart():
     async with cluster.launch(pair(0.15, 1), radio=True, hello=0.05, timeout=90) as net:
         first = await net.verify()
