@@ -226,11 +226,12 @@ def _end_faults(simulation: Simulation, wires: int) -> None:
 def _clear_the_air(simulation: Simulation) -> None:
     """A lost or late hello is answered by probes, so quiet is judged on clean links."""
     simulation.air = replace(simulation.air, loss=0.0, duplicate=0.0, reorder=0.0)
-    for host in simulation.hosts.values():
-        for wire in host.wires.values():
-            wire.loss = float(wire.loss == 1)
-    for a, b in simulation.topology.links() if simulation.radio else ():
-        simulation.weather(a, b).drift(1.0)
+    for a, b in simulation.topology.links():
+        for way in (a, b), (b, a):
+            if simulation.conditions.losses.get(way) != 1:
+                simulation.apply(SetLoss(*way, 0.0, one_way=True))
+        if simulation.radio:
+            simulation.weather(a, b).drift(1.0)
 
 
 def _verify(simulation: Simulation, timeout: float) -> None:

@@ -14,6 +14,10 @@ def test_campaign(seed):
     assert run_seed(seed) is None, f"replay with: meshcluster campaign --replay {seed}"
 
 
+def test_a_loss_that_a_fault_set_is_no_part_of_the_truth_once_the_air_is_clear():
+    assert run_seed(791) is None
+
+
 @pytest.fixture
 def first_failure(monkeypatch):
     """Only seeds that pass above are tried, so a failure is the break's."""
