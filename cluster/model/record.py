@@ -57,11 +57,15 @@ class Record:
 
     def _as_json(self) -> dict[str, Any]:
         logs, conditions = self.settings.logs, self.conditions
+        settings = asdict(self.settings) | {"logs": logs and str(logs.absolute())}
+        if not self.settings.radio:  # so that an earlier release can still open the lab
+            del settings["radio"]
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
-            "topology": _topology_as_json(self.topology),
-            "settings": asdict(self.settings) | {"logs": logs and str(logs.absolute())},
+            "topology": {name: getattr(self.topology, name) for name in TOPOLOGY_FIELDS},
+            **_radio_as_json(self.topology),
+            "settings": settings,
             "conditions": {
                 "nodes": conditions.nodes,
                 "links": [[*link, how] for link, how in conditions.links.items()],
@@ -78,7 +82,7 @@ class Record:
                 raise TypeError(f"{name} has the wrong type")
         if not re.fullmatch("[0-9a-f]{8}", document["token"]):
             raise ValueError("the token is not eight hex digits")
-        topology = _topology_from_json(document["topology"])
+        topology = _topology_from_json(document)
         if not topology.costs or not all(
             topology.costs[b][a] > 0 for a in topology.costs for b in topology.costs[a]
         ):
@@ -100,21 +104,20 @@ class Record:
         return record
 
 
-def _topology_as_json(topology: Topology) -> dict[str, Any]:
-    document = dict(vars(topology))
-    for name in BY_DIRECTION:
-        if values := document.pop(name):
-            document[name] = [[*way, value] for way, value in values.items()]
-    return document
+def _radio_as_json(topology: Topology) -> dict[str, Any]:
+    """These stand beside the topology, where an earlier release passes over them."""
+    tables = {name: getattr(topology, name) for name in BY_DIRECTION}
+    return {name: [[*way, v] for way, v in table.items()] for name, table in tables.items()}
 
 
 def _topology_from_json(document: dict[str, Any]) -> Topology:
-    fields = {**document}
+    fields = {**document["topology"]}
     for name in BY_DIRECTION:
-        fields[name] = {(a, b): value for a, b, value in fields.get(name, ())}
+        fields[name] = {(a, b): value for a, b, value in document.get(name, ())}
     return Topology(**fields)
 
 
+TOPOLOGY_FIELDS = ("name", "costs", "labels", "notices")
 BY_DIRECTION = ("qualities", "types")
 """The fields of a topology whose keys are pairs, which JSON has not."""
 PLAIN_FIELDS: dict[str, Any] = {

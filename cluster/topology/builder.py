@@ -166,6 +166,7 @@ class Builder:
             )
             if (radio := read_radio(given, numbers, radio)) != _NO_RADIO:
                 self._radio.setdefault((a, b), []).append(radio)
+            self._counts["no type"] += "link_type" in given and not radio.type
             used = self._chosen in given or any(
                 field and field.name in given for field in (*_USUAL, own, back) if not self._chosen
             )
@@ -266,6 +267,7 @@ class Builder:
                     "link{s}",
                     "ignored a quality on {} (must be above 0, up to 1)",
                 ),
+                (counts["no type"], "link{s}", "ignored an unknown link_type on {}"),
                 (counts["unlisted"], "node{s}", "added {} named only by links"),
                 (counts["cost"] and counts["no cost"], "link{s}", "gave cost 1 to {} without one"),
             )

@@ -71,8 +71,9 @@ def test_qualities_and_their_directions(load, content, forth, back):
     assert (qualities.get((A, B)), qualities.get((B, A))) == (forth, back)
 
 
-def test_a_quality_that_is_no_share_is_told(load):
-    topology = load("source target quality_out\na b 85\n")
+def test_a_wrong_quality_or_type_is_told(load):
+    topology = load("source target quality_out link_type\na b 85 wirless\n")
+    assert "ignored an unknown link_type on 1 link" in topology.notices[0]
     assert not topology.qualities and "ignored a quality on 1 link" in topology.notices[0]
     with pytest.raises(InputError, match="no link with a quality"):
         on_the_air(topology)
