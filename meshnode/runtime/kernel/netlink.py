@@ -1,15 +1,19 @@
 """Just enough of Linux's rtnetlink. A general library would add half again to a node's memory."""
 
+import errno
 import os
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 from meshnode.errors import NodeError
 
 NETLINK_ROUTE = 0
 NLMSG_ERROR, NLMSG_DONE = 2, 3
 REQUEST, DUMP = 0x1, 0x300
+DUMP_INTERRUPTED = 0x10
+SOL_NETLINK, NETLINK_GET_STRICT_CHK = 270, 12
 REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
 
 HEADER = struct.Struct("=IHHII")  # length, type, flags, sequence, port
@@ -18,6 +22,9 @@ U32 = struct.Struct("=I")
 
 BATCH = 64
 """Requests per system call: few enough that their errors fit the socket's buffer."""
+
+DUMP_TRIES = 5
+"""A dump that a change interrupts may have gaps. Endless changes must not hold up the node."""
 
 Message = tuple[int, int, bytes]
 """Type, flags, body."""
@@ -54,17 +61,44 @@ class Netlink:
             self.socket.bind((0, groups))
         except (AttributeError, OSError) as error:
             raise NodeError(f"interfaces and kernel routes need Linux's netlink: {error}") from None
+        if protocol == NETLINK_ROUTE:
+            with suppress(OSError):  # before Linux 4.20 the kernel filters no dump
+                self.socket.setsockopt(SOL_NETLINK, NETLINK_GET_STRICT_CHK, 1)
+        self.torn_dumps = 0
+        """Counts the dumps that were interrupted at every try, and so may have gaps."""
 
-    def dump(self, kind: int, body: bytes) -> list[bytes]:
+    def dump(
+        self, kind: int, body: bytes, keep: Callable[[bytes], object] | None = None
+    ) -> list[bytes]:
+        """Return the answers' bodies. Those that `keep` turns down take no memory."""
+        for _ in range(DUMP_TRIES):
+            bodies, interrupted = self._dump_once(kind, body, keep)
+            if not interrupted:
+                return bodies
+        self.torn_dumps += 1
+        return bodies
+
+    def _dump_once(
+        self, kind: int, body: bytes, keep: Callable[[bytes], object] | None
+    ) -> tuple[list[bytes], bool]:
         self.socket.send(HEADER.pack(HEADER.size + len(body), kind, REQUEST | DUMP, 0, 0) + body)
         bodies: list[bytes] = []
+        seen_flags = 0
         while True:
-            for answer, _, content in messages(self.socket.recv(1 << 16)):
+            data, offset = self.socket.recv(1 << 16), 0
+            while offset < len(data):
+                length, answer, flags, _, _ = HEADER.unpack_from(data, offset)
+                content = data[offset + HEADER.size : offset + length]
+                offset += length + -length % 4
+                seen_flags |= flags
                 if answer == NLMSG_DONE:
-                    return bodies
+                    return bodies, bool(seen_flags & DUMP_INTERRUPTED)
                 if answer == NLMSG_ERROR:
-                    raise _error(content)
-                bodies.append(content)
+                    if (error := _error(content)).errno == errno.ENOENT:  # no such table yet
+                        return [], False
+                    raise error
+                if keep is None or keep(content):
+                    bodies.append(content)
 
     def execute(self, requests: Sequence[Message]) -> dict[int, OSError]:
         """Carry out the requests, and return the errors by position."""
@@ -83,7 +117,7 @@ class Netlink:
         return errors
 
     def discard_events(self) -> None:
-        """Listeners dump afresh on any event, so lost ones (ENOBUFS) do not matter either."""
+        """Empty the socket. Events that it had no room for (ENOBUFS) are no error."""
         try:
             for _ in self.waiting():
                 pass

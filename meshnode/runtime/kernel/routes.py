@@ -2,7 +2,7 @@
 
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ RTMSG = struct.Struct("=BBBBBBBBI")  # family, two lengths, tos, table, protocol
 RTNEXTHOP = struct.Struct("=HBBi")  # length, flags, weight less one, interface
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_PRIORITY, RTA_MULTIPATH = 1, 4, 5, 6, 9
 RTA_TABLE, RTA_VIA = 15, 18
+RT_TABLE_COMPAT = 252  # in the header, for a table whose number needs more than a byte
 RTN_UNICAST = 1
 RTM_F_CLONED = 0x200
 RTNH_F_DEAD = 0x1
@@ -39,15 +40,34 @@ class KernelRoute(NamedTuple):
     """Empty for a route that delivers nothing, such as `unreachable`."""
 
 
-def read_routes(netlink: Netlink, table: int) -> list[KernelRoute]:
-    routes = (parse_route(body, table) for body in netlink.dump(RTM_GETROUTE, bytes(RTMSG.size)))
+def read_routes(netlink: Netlink, table: int, protocol: int = 0) -> list[KernelRoute]:
+    """Return the routes of a table: all, or those of one protocol."""
+    routes = (parse_route(body, table) for body in dump_routes(netlink, table, protocol))
     return [route for route in routes if route]
+
+
+def dump_routes(
+    netlink: Netlink, table: int, protocol: int = 0, keep: Callable[[bytes], object] | None = None
+) -> list[bytes]:
+    """The kernel does the filtering, so that a full Internet table elsewhere costs nothing."""
+
+    def asked_for(body: bytes) -> object:  # an old kernel sends everything
+        return (
+            body[4] == (table if table < 256 else RT_TABLE_COMPAT)
+            and protocol in (0, body[5])
+            and (keep is None or keep(body))
+        )
+
+    request = RTMSG.pack(0, 0, 0, 0, 0, protocol, 0, 0, 0) + attribute(RTA_TABLE, U32.pack(table))
+    return netlink.dump(RTM_GETROUTE, request, asked_for)
 
 
 def parse_route(body: bytes, table: int) -> KernelRoute | None:
     """Return None unless it is an IP route of this table that depends on the destination alone."""
-    family, length, source_length, _, _, protocol, _, kind, flags = RTMSG.unpack_from(body)
-    if family not in (socket.AF_INET, socket.AF_INET6) or source_length or flags & RTM_F_CLONED:
+    family, length, source_length, tos, _, protocol, _, kind, flags = RTMSG.unpack_from(body)
+    if family not in (socket.AF_INET, socket.AF_INET6) or flags & RTM_F_CLONED:
+        return None
+    if source_length or tos:
         return None
     found = attributes(body, RTMSG.size)
     if _number(found, RTA_TABLE) != table:
