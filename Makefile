@@ -1,12 +1,16 @@
-# Each target makes .venv if it has to. PYTHON picks the interpreter: make demo PYTHON=python3.12
+# A target makes .venv if it has to. PYTHON picks the interpreter: make demo PYTHON=python3.12
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format
+.PHONY: demo router test lint format
 
 demo: $(VENV)/.installed
 	@$(BIN)/meshcluster run topologies/village.edges
+
+# Needs no .venv. The file starts fastest on the version of Python that built it.
+router:
+	@$(PYTHON) deploy/build_pyz.py dist/meshnode.pyz
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m "not alone" -n 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)

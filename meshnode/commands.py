@@ -1,11 +1,10 @@
 """The commands of `meshnode`. Each imports what it needs when it runs."""
 
-import sys
 from typing import Any
 
 from meshnode import values
 from meshnode.config import OPTIONS, read_settings
-from meshnode.errors import ConfigError, NodeError
+from meshnode.errors import ConfigError
 from meshnode.options import Command, Option, switch
 
 SUMMARY = "A mesh router that computes routes and centrality from its neighbours alone."
@@ -29,32 +28,25 @@ def _start(given: dict[str, Any]) -> None:
     process.start(given)
 
 
+def _control(given: dict[str, Any]) -> str | None:
+    return read_settings({"control": given.get("control")}, given.get("config")).get("control")
+
+
 def _status(given: dict[str, Any]) -> None:
     import json
-    from importlib.util import find_spec
 
     from meshnode.client import ask
+    from meshnode.watch import show, watch
 
-    control = read_settings({"control": given.get("control")}, given.get("config")).get("control")
-    as_json, interval = bool(given.get("json")), given.get("interval")
+    control, as_json, interval = _control(given), bool(given.get("json")), given.get("interval")
     if given.get("watch"):
-        if not find_spec("rich"):
-            raise NodeError("--watch needs the Python package rich")
-        from meshnode.watch import watch
-
         watch(control, _seconds(INTERVAL.default if interval is None else interval), as_json)
-        return
-    if interval is not None:
+    elif interval is not None:
         raise ConfigError("--interval needs --watch")
-    answer = ask(control, {"command": "status"})
-    if not as_json and find_spec("rich"):
-        from meshnode.display import print_status
-
-        print_status(answer)
-        return
-    if not as_json:
-        print("meshnode: tables need the Python package rich, so this is JSON", file=sys.stderr)
-    print(json.dumps(answer, indent=2))
+    elif as_json:
+        print(json.dumps(ask(control, {"command": "status"}), indent=2))
+    else:
+        show(ask(control, {"command": "status"}))
 
 
 def _seconds(interval: str) -> float:
@@ -81,7 +73,7 @@ COMMANDS = {
     ),
     "status": Command(
         _status,
-        "Show a running node's neighbours, its routes and the whole network's ranking.",
+        "Show what is wrong, the whole network's ranking, and a node's neighbours and routes.",
         {
             "control": OPTIONS["control"],
             "json": switch("Print one JSON document."),

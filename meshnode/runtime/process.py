@@ -5,9 +5,8 @@ import gc
 import logging
 import os
 import signal
+from collections.abc import Callable
 from typing import Any
-
-import uvloop
 
 from meshnode.config import Config, load_config
 from meshnode.errors import ConfigError, NodeError
@@ -19,10 +18,20 @@ def start(flags: dict[str, Any]) -> None:
     config = load_config(flags, flags.pop("config", None))
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(config.log_level.upper())
+    new_loop = _loop_factory()
     gc.freeze()  # the collector need never walk the imported modules again
     gc.set_threshold(20_000)  # a burst of records makes many tuples and no cycles
     gc.enable()
-    uvloop.run(_serve(config))
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        runner.run(_serve(config))
+
+
+def _loop_factory() -> Callable[[], asyncio.AbstractEventLoop]:
+    try:
+        import uvloop
+    except ImportError:  # it has no wheel for many routers
+        return asyncio.new_event_loop
+    return uvloop.new_event_loop
 
 
 async def _serve(config: Config) -> None:

@@ -133,7 +133,7 @@ def test_the_daemon_imports_nothing_heavy():
     code = f"import sys, {modules}, meshnode.runtime.kernel.installer; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     packages = {name.partition(".")[0] for name in loaded.split()}
-    assert "uvloop" in packages
+    assert "msgpack" in packages
     assert not packages & {"cluster", "networkx", "numpy", "rich", "pyroute2", "typer"}
     assert not packages & {"dataclasses", "json"}  # a tenth of the start, on a slow router too
 
@@ -192,7 +192,7 @@ async def test_commands_run_without_typer_and_rich(mesh, folder):
     await net.start("a")
     a, b = net.config("a"), net.config("b")
     shown = await asyncio.to_thread(bare, "status", "--control", a.control)
-    assert json.loads(shown.stdout)["id"] == "a"
+    assert "Node a: " in shown.stdout
     assert "Commands:" in bare("--help").stdout
     assert bare("keygen", "--", str(folder / "key")).returncode == 0
     flags = [f"--listen={b.listen}", f"--control={b.control}", f"--key-file={folder}/key"]
