@@ -106,7 +106,7 @@ class Babeld:
             return None
 
     async def _apply(self, rate: float) -> None:
-        ours = self._driver.udp.indexes
+        ours = self._driver.udp.joined
         theirs = {
             line.split()[2]
             for line in await self._talk("dump")

@@ -46,7 +46,7 @@ class Daemon:
             self.load_keys()
             control = ControlSocket(config.control)
             stack.callback(control.close)
-            self.peers = Peers(self.driver, config.peer)
+            self.peers = Peers(self.driver, config.peer, self._links_changed)
             stack.callback(self.peers.close)
             if config.loss:
                 self.driver.drops = self._drops
@@ -108,6 +108,7 @@ class Daemon:
 
     def status(self) -> Json:
         answer = status(self.driver.node, self.driver.clock())
+        answer["warnings"] += self.peers.warnings()
         if self.interfaces:
             answer["warnings"] += self.interfaces.warnings()
         if self.follower:

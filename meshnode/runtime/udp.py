@@ -4,6 +4,7 @@ It is a plain non-blocking socket, not a transport, so that everything waiting c
 go before a timer judges a neighbour silent.
 """
 
+import errno
 import socket
 import sys
 from collections.abc import Callable
@@ -36,9 +37,18 @@ RECEIVE_BUFFER = 1 << 21
 
 
 class Udp:
-    def __init__(self, listen: HostPort | None) -> None:
+    def __init__(self, listen: HostPort | None, inherited: int | None = None) -> None:
+        """Bind to `listen`, or take over the descriptor `inherited` and ignore `listen`.
+
+        A restart hands on `socket.fileno()` and nothing else: every datagram arrives there, and
+        those that come meanwhile wait in it. Make it inheritable, and do not `close` or `leave`
+        first. The new process joins its interfaces as usual.
+        """
         try:
-            self.socket = _bind(listen) if listen else _bind_everywhere()
+            if inherited is None:
+                self.socket = _bind(listen) if listen else _bind_everywhere()
+            else:
+                self.socket = _adopt(inherited)
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise NodeError(f"cannot listen on {listen or f'port {PORT}'}: {cause}") from None
@@ -47,7 +57,9 @@ class Udp:
         self.family = socket.AF_UNSPEC if self.local.host == "::" else self.socket.family
         """Of the addresses that it can reach."""
         self.indexes: dict[str, int] = {}
-        """Of the interfaces that have been joined."""
+        """Of the interfaces that link-local addresses can be on: those joined, and peers'."""
+        self.joined: dict[str, int] = {}
+        self._scopes: dict[str, int] = {}
         self.address_of = lru_cache(maxsize=8192)(self._address_of)
 
     def drain(self, deliver: Callable[[bytes, Address], None]) -> None:
@@ -71,21 +83,31 @@ class Udp:
 
     def join(self, interface: str, index: int) -> None:
         self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
-        try:
-            for membership in _memberships(index):
+        for membership in _memberships(index):
+            try:
                 self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
-        except OSError:
-            self._leave_groups(index)  # or the next try would fail on the group already joined
-            raise
-        self.indexes[interface] = index
-        self.address_of.cache_clear()
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:  # an inherited socket is a member already
+                    self._leave_groups(index)
+                    raise
+        self.joined[interface] = index
+        self._reindex()
 
     def leave(self, interface: str) -> None:
-        self._leave_groups(self.indexes.pop(interface))
-        self.address_of.cache_clear()
+        self._leave_groups(self.joined.pop(interface))
+        self._reindex()
+
+    def set_scopes(self, indexes: dict[str, int]) -> None:
+        """Reach link-local addresses on these interfaces too, without their multicast."""
+        self._scopes = indexes
+        self._reindex()
 
     def close(self) -> None:
         self.socket.close()
+
+    def _reindex(self) -> None:
+        self.indexes = self._scopes | self.joined
+        self.address_of.cache_clear()
 
     def _leave_groups(self, index: int) -> None:
         for membership in _memberships(index):
@@ -115,6 +137,16 @@ def _prioritise(udp: socket.socket) -> None:
         udp.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, CS6)
     with suppress(OSError, AttributeError):  # last, since IP_TOS resets it
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, PRIORITY)
+
+
+def _adopt(descriptor: int) -> socket.socket:
+    udp = socket.socket(fileno=descriptor)
+    if udp.type != socket.SOCK_DGRAM or udp.family not in (socket.AF_INET, socket.AF_INET6):
+        udp.detach()
+        raise OSError(f"descriptor {descriptor} is not a UDP socket")
+    udp.set_inheritable(False)
+    udp.setblocking(False)
+    return udp
 
 
 def _bind_everywhere() -> socket.socket:
