@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from ipaddress import ip_network
 
+DEFAULT_ROUTES = (bytes(5), bytes(17))
+"""A node that announces either is a gateway."""
+
 
 def parse_prefix(text: str) -> bytes:
     try:

@@ -14,7 +14,16 @@ MAX_DESTINATIONS = 16384
 """That AS graph has 6,474 nodes, and the largest community meshes about 5,000."""
 
 MAX_PREFIXES = 32
-"""Per node, so that its summary fits one datagram."""
+"""In a node's summary, so that it fits one datagram."""
+
+MAX_ANNOUNCED = 1000
+"""Prefixes per node. Those that its summary cannot hold travel in pages."""
+
+PAGE, MAX_PAGES = 48, 32
+"""Prefixes in a page, so that it fits one datagram, and pages per node."""
+
+MAX_PAGES_HEARD = 2048
+"""From one neighbour: a hundred nodes that announce all they may, in some 6 MB."""
 
 MAX_ADDRESSES = 8192
 """That a node tells its neighbours when it follows the kernel: two for each link."""
@@ -33,6 +42,10 @@ MAX_TRAFFIC = 1e9
 
 MAX_SEQNO = 2**53
 """Sequence numbers do not wrap: a thousand repairs a second would take 285,000 years."""
+
+HIGH_SEQNO, SEQNO_STEP = 2**48, 1024
+"""No mesh counts this far, so only a faulty node leads here. Beyond it a request may raise a seqno
+by a small step only, and nobody can use the numbers up."""
 
 MAX_INTERVAL = 3600.0
 """Seconds between hellos that a neighbour may announce."""

@@ -5,12 +5,13 @@ A driver calls `receive` for each datagram and `tick` at `deadline()`, and after
 sensing.py's, and all that is computed from them is tables.py's.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 
 from meshnode.protocol.conflicts import duplicate_warning, find_duplicates, mismatches
 from meshnode.protocol.journal import Event, Journal
+from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_LINKS, MAX_PAGES_HEARD
 from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.session import records, wire
 from meshnode.protocol.session.link import Address, Link
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     from meshnode.protocol.session.auth import Keys
 
 __all__ = ["Adjacency", "Handler", "Node", "Source", "Way", "duplicate_warning"]
+
+PAUSE = 15.0
+"""Seconds of silence that a pausing node asks for: enough for a slow router to start Python."""
 
 ADVISE_EVERY = 5
 """Hellos between two looks at whether the links' types fit them."""
@@ -48,12 +52,17 @@ class Node:
         """`rng` draws the boot id and session tokens: outside a simulation, use SystemRandom."""
         self.settings = settings
         self.id = settings.id
-        self.boot = rng.getrandbits(32)
+        self._rng = rng
+        self.keys: Keys | None = None
+        """Set them before the first datagram. They can be replaced at any time."""
+        self._begin(rng.getrandbits(32), now)
+
+    def _begin(self, boot: int, now: float) -> None:
+        settings, rng = self.settings, self._rng
+        self.boot = boot
         self.changed_at = now
         """When a value that the status shows last changed."""
         self._changes = 0
-        self.keys: Keys | None = None
-        """Set them before the first datagram. They can be replaced at any time."""
         self.journal = journal = Journal(now, settings.debug)
         self._timing = settings.timing
         self.schedule = Schedule(self._timing, now + rng.random() * self._timing.hello)
@@ -92,6 +101,10 @@ class Node:
     def remove_interface(self, name: str, now: float, why: str = "its interface is down") -> None:
         self.sensing.remove_interface(name, why, now)
 
+    def set_prefixes(self, prefixes: Iterable[bytes], now: float) -> None:
+        """Announce these and no others. ValueError: they are too many."""
+        self.tables.set_prefixes(prefixes, now)
+
     def follow(self, routes: Mapping[str, Mapping[str, float]], now: float) -> None:
         """Compute `routed_load` along these routes: by destination, each neighbour's share."""
         assert self.following, "needs Settings.follow"
@@ -115,6 +128,33 @@ class Node:
     def close(self, now: float) -> None:
         """Say goodbye. Send `datagrams()` and then drop the node."""
         self.sensing.end_all("this node is stopping", now)
+
+    def pause(self, now: float) -> bytes:
+        """Return the state for `resume`. Send `datagrams()` and then drop the node."""
+        from meshnode.protocol import handover
+
+        self.tables.route_pass(now)
+        self.tables.centrality_pass(now)
+        self.sensing.promise(max(PAUSE, self.schedule.interval))
+        for link in list(self.sensing.links.values()) * 3:  # nothing acknowledges a hello
+            link.send_short(wire.HELLO)
+        return handover.save(self.boot, self.sensing, self.tables, now)
+
+    def resume(self, state: bytes, now: float) -> None:
+        """Carry on the sessions of a paused node. Call it first, and use a state only once.
+
+        ValueError says why the state does not fit, and leaves the node new.
+        """
+        from meshnode.protocol import handover
+
+        saved, new_boot = handover.read(state, self.settings), self.boot
+        try:
+            self._begin(saved["boot"], now)
+            handover.restore(saved, self.sensing, self.tables, now)
+        except (KeyError, TypeError, ValueError, wire.Malformed) as error:
+            self._begin(new_boot, now)
+            raise ValueError(f"it is damaged: {error!r}") from None
+        self.schedule.hello_at = now  # ends the pause that the neighbours were promised
 
     # The driver's calls.
 
@@ -194,22 +234,29 @@ class Node:
         return (
             self.schedule.idle
             and not self.router.held
-            and all(link.outbox.idle for link in self.sensing.links.values())
+            and not self.router.refused
+            and not self.directory.unvouched
+            and all(k.outbox.idle and not k.overflowed for k in self.sensing.links.values())
         )
 
     def scores(self) -> Scores:
         return self.tables.scores()
 
-    def way_to(self, destination: str) -> Way | None:
+    def way_to(self, destination: str, prefix: bytes | None = None) -> Way | None:
+        """With one of its prefixes, only the next hops that have a route to that."""
         route = self.router.routes.get(destination)
-        if route is None or not route.next_hops:
+        hops, overflow = route.next_hops if route else (), self.tables.overflow
+        if prefix and prefix in overflow.places.get(destination, ()):
+            summary = self.directory.get(destination)
+            if not summary or prefix not in summary.prefixes:
+                hops = tuple(hop for hop in hops if overflow.carries(hop, destination, prefix))
+        if route is None or not hops:
             return None
-        return Way(route.distance, tuple([hop.link.address for hop in route.next_hops]))
+        return Way(route.distance, tuple([hop.link.address for hop in hops]))
 
     def prefixes_of(self, origin: str) -> tuple[bytes, ...] | None:
         """None: its summary has not come."""
-        summary = self.directory.get(origin)
-        return summary.prefixes if summary else None
+        return self.tables.prefixes_of(origin)
 
     @property
     def degree(self) -> int:
@@ -263,6 +310,7 @@ class Node:
         if now >= self._advise_at:
             self._advise_at = now + ADVISE_EVERY * self._timing.hello
             self.sensing.log_warnings(now)
+        self.sensing.tidy(now, _has_room)
         self.tables.tidy(now)
         if self.duplicates or self.directory.disputed or len(self.sensing.links) > self.degree:
             self._note_duplicates(find_duplicates(self.tables, now), now)
@@ -291,3 +339,13 @@ class Node:
                     self.journal.log("warning", duplicate_warning(key), now)
             self.duplicates = duplicates
             self.schedule.unsettle(now)
+
+
+def _has_room(link: Link) -> bool:
+    """Whether the neighbour has taken back so much that it is worth hearing its state again."""
+    pages = sum(map(len, link.heard[records.PREFIXES].values()))
+    return (
+        max(map(len, link.heard.values())) < MAX_DESTINATIONS / 2
+        and len(link.heard[records.MEMBER]) < MAX_LINKS / 2
+        and pages < MAX_PAGES_HEARD / 2
+    )

@@ -22,8 +22,9 @@ def status(node: Node, now: float) -> dict[str, Any]:
     fields = scores.fields()
     routes = dict(sorted(node.router.reachable()))
     summaries = {key: summary for key in routes if (summary := node.directory.get(key))}
-    if settings.mode == "full":
-        summaries[node.id] = Summary(settings.prefixes, settings.traffic, scores, None)
+    full, sent = settings.mode == "full", node.router.load_sent()
+    if full:
+        summaries[node.id] = Summary(node.tables.prefixes, settings.traffic, scores, None)
     else:
         fields |= {metric.name: None for metric in METRICS if metric.needs_routes}
     critical_nodes = [key for key, _ in node.criticals.reachable()]
@@ -43,7 +44,12 @@ def status(node: Node, now: float) -> dict[str, Any]:
         **fields,
         "critical_nodes": sorted(critical_nodes),
         "neighbours": {
-            key: {"cost": n.link.cost / UNIT, "links": [_link(link) for link in n.links]}
+            key: {
+                "cost": n.link.cost / UNIT,
+                "load": sent.get(key, 0.0) if full else None,
+                "gateway_load": node.tables.uplink.sent_to(key) if full else None,
+                "links": [_link(link) for link in n.links],
+            }
             for key, n in sorted(node.neighbours.items())
         },
         "routes": {
@@ -57,7 +63,8 @@ def status(node: Node, now: float) -> dict[str, Any]:
             key: {
                 **summary.scores.fields(),
                 "traffic": summary.traffic,
-                "prefixes": list(map(format_prefix, summary.prefixes)),
+                "prefixes": list(map(format_prefix, node.prefixes_of(key) or ())),
+                "gateway": summary.is_gateway,
             }
             for key, summary in summaries.items()
             if summary.scores

@@ -3,7 +3,7 @@
 schedule.py says when each of the three passes runs, and why there are three.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from meshnode.protocol.journal import Journal
@@ -12,6 +12,7 @@ from meshnode.protocol.metrics.table import MEASURED
 from meshnode.protocol.metrics.two_hop import Neighbourhood
 from meshnode.protocol.routes.flows import FlowRouter
 from meshnode.protocol.routes.routing import Route, Router
+from meshnode.protocol.routes.uplink import Uplink
 from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.session import records, sync
 from meshnode.protocol.session.link import Link
@@ -19,6 +20,7 @@ from meshnode.protocol.session.neighbours import Neighbour, Neighbours
 from meshnode.protocol.session.records import Record
 from meshnode.protocol.settings import Settings
 from meshnode.protocol.summaries.directory import Directory
+from meshnode.protocol.summaries.overflow import Overflow
 from meshnode.protocol.summaries.summary import Scores, Summary
 
 if TYPE_CHECKING:
@@ -39,6 +41,10 @@ class Tables:
         self.routers: list[Neighbour] = []
         self.router = FlowRouter(self.id, journal, settings.traffic)
         self.directory = Directory(self.id, boot, self.router, journal)
+        self.overflow = Overflow(self.id, self.router, journal)
+        self.prefixes: tuple[bytes, ...] = ()
+        """Those of this node's prefixes that are in its summary."""
+        self.uplink = Uplink(self.id, settings.traffic, self.router)
         self.neighbourhood = Neighbourhood(self.id, self.neighbours, journal)
         self.dance = Dance(self.id, self.neighbours)
         self.dance_score = SCORES[settings.score]({self.id: 0})
@@ -51,6 +57,8 @@ class Tables:
 
         self.sources: dict[int, Source] = {
             sync.LINKS: lambda link, _: link.introduction(),
+            sync.PAGES: self.overflow.record,
+            sync.UPLINKS: self.uplink.record,
             sync.REQUESTS: self.router.request,
             sync.ROUTES: self.router.record,
             sync.MEMBERS: self.neighbourhood.record,
@@ -71,10 +79,11 @@ class Tables:
             self.router.on_first_flow = self.directory.catch_up
             self._handlers[records.SUMMARY] = self.directory.receive
             self._handlers[records.NO_SUMMARY] = self.directory.receive
+            self._handlers[records.PREFIXES] = self.overflow.receive
+            self._handlers[records.UPLINK] = self.uplink.receive
             if settings.follow:
                 self._follow()
-            if settings.prefixes:
-                self.directory.publish(Summary(settings.prefixes, settings.traffic, None, None))
+            self._announce(settings.prefixes)
 
     @property
     def changes(self) -> int:
@@ -121,6 +130,21 @@ class Tables:
         self.revision += 1
         self._plan(now)
 
+    def set_prefixes(self, prefixes: Iterable[bytes], now: float) -> None:
+        if self.settings.mode == "full":
+            self._announce(prefixes)
+            self.moved[self.id] = None
+            self.revision += 1
+            self.uplink.stale = True
+            self._schedule.want_routes(now, at_once=True)
+            self._plan(now)
+
+    def _announce(self, prefixes: Iterable[bytes]) -> None:
+        former, self.prefixes = self.prefixes, self.overflow.announce(prefixes, self.prefixes)
+        if self.prefixes != former:  # with the last scores, since prefixes never wait for any
+            last = self.directory.get(self.id) or Summary((), self.settings.traffic, None, None)
+            self.directory.publish(last._replace(prefixes=self.prefixes))
+
     def _cost_changed(self, neighbour: Neighbour, now: float) -> None:
         """Only routes depend on a cost, and only those that the link wins, loses or carries."""
         self.revision += 1
@@ -151,25 +175,30 @@ class Tables:
     def _plan(self, now: float) -> None:
         """Schedule the passes that have work."""
         router, schedule = self.router, self._schedule
-        if router.stale or self.directory.urgent:
+        if router.stale or self.directory.urgent or self.overflow.stale:
             schedule.want_routes(now)
-        local = self.neighbourhood.stale or self.dance.stale
+        local = self.neighbourhood.stale or self.dance.stale or self.uplink.stale
         if router.stale or router.unsummed or local or (self.following and self.following.stale):
             schedule.want_centrality(now)
             schedule.unsettle(now)
-        elif self.directory.stale or self.criticals.stale:
+        elif self.directory.stale or self.directory.urgent or self.criticals.stale:
             schedule.want_centrality(now)
 
     # The passes.
 
     def tidy(self, now: float) -> None:
         """Call once per hello: free what was lost long ago, and release what is held too long."""
+        timing = self.settings.timing
         if self.router.lost or self.criticals.lost:
-            before = now - self.settings.timing.forget
-            self.criticals.forget(before)
-            for key in self.router.forget(before):
+            times = now - timing.forget, now - timing.linger
+            self.criticals.forget(*times)
+            for key in self.router.forget(*times):
                 self.directory.forget(key)
+                self.overflow.hold(key, {})
                 self.moved.pop(key, None)
+            self._plan(now)
+        if self.directory.unvouched:
+            self.directory.stale.update(dict.fromkeys(self.directory.unvouched))
             self._plan(now)
         if self.router.held:
             self._schedule.want_centrality(now)
@@ -178,8 +207,7 @@ class Tables:
         self._schedule.routed(now)
         self.revision += 1
         if self._new_links is not None:
-            self._share_neighbours(self._new_links)
-            self._new_links = None
+            self.share_neighbours()
             self.criticals.update(now)  # no route may outlast the link or the boot that offered it
         repairs = self.router.repairs
         moved, directory = self.router.update(now), self.directory
@@ -188,11 +216,14 @@ class Tables:
         if moved or directory.urgent:
             keys, directory.urgent = directory.urgent | dict.fromkeys(moved), {}
             self.moved.update(dict.fromkeys(moved + directory.update(keys, now)))
+        self.moved.update(dict.fromkeys(self.overflow.update(moved)))
         if self._journal.verbose:
             for key in moved:
                 self._journal.debug(self.router.describe(key), now)
 
-    def _share_neighbours(self, new_links: list[Link]) -> None:
+    def share_neighbours(self) -> None:
+        """Tell the algorithms which neighbours there are now."""
+        new_links, self._new_links = self._new_links or [], None
         everyone = list(self.neighbours.values())
         for link in new_links:
             link.outbox.mark(sync.LINKS, [""])
@@ -204,6 +235,8 @@ class Tables:
             new_links = [link for link in new_links if link.peer.mode == "full"]
             self.router.set_neighbours(self.routers, new_links)
             self.directory.set_neighbours(self.routers, new_links)
+            self.overflow.set_neighbours(self.routers, new_links)
+            self.uplink.set_neighbours(self.routers, new_links)
             if self.following:
                 self.following.links_changed(new_links)
             self.moved.update(dict.fromkeys(self.router.routes))  # the link in use may differ
@@ -225,6 +258,8 @@ class Tables:
             self.following.update()
         stale, self.directory.stale = self.directory.stale, {}
         self.moved.update(dict.fromkeys(self.directory.update(stale, now)))
+        if self.uplink.update(self.directory.gateways, self.directory.without_gateway_load):
+            self._schedule.unsettle(now)
 
     def settle_pass(self, now: float, duplicate: str | None) -> None:
         """`duplicate` is an id that this node has seen two nodes use."""
@@ -234,10 +269,17 @@ class Tables:
         self._schedule.settled()
         self.criticals.originate(self.dance.role == CRITICAL and bool(self.neighbours))
         if self.settings.mode == "full":
-            me = self.settings
-            self.directory.publish(Summary(me.prefixes, me.traffic, self.scores(), duplicate))
+            traffic = self.settings.traffic
+            self.directory.publish(Summary(self.prefixes, traffic, self.scores(), duplicate))
         if self._journal.verbose:
             self._journal.debug(f"settled, with {len(self.neighbours)} neighbour(s)", now)
+
+    def prefixes_of(self, origin: str) -> tuple[bytes, ...] | None:
+        summary = self.directory.get(origin)
+        first = self.prefixes if origin == self.id else summary and summary.prefixes
+        if more := self.overflow.places.get(origin):
+            return tuple(dict.fromkeys((*(first or ()), *more)))
+        return first
 
     def summaries(self) -> dict[str, Summary | None]:
         """Those of this node and of all that it reaches. None: it has not come yet."""

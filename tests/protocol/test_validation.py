@@ -30,6 +30,8 @@ GOOD = [
     (records.CRITICAL_REQUEST, "x", 1),
     (records.FOLLOWED, "x", 1.0, 1, "y"),
     (records.NOT_FOLLOWED, "x"),
+    (records.PREFIXES, "x", 0, (bytes(5),)),
+    (records.UPLINK, "", 1, 1.0),
 ]
 NEVER_VALID = [-1, -1.0, math.nan, math.inf, True, "a\nb", "x" * 129, b"\xc1", {"a": 1}, ((),)]
 
@@ -51,10 +53,10 @@ def assert_dropped_whole(simulation, datagrams):
 
 
 @pytest.mark.parametrize("record", GOOD, ids=lambda record: str(record[0]))
-def test_one_bad_field_spoils_the_datagram(record):
+def test_one_bad_field_spoils_the_record(record):
     simulation = settled()
     bad = [*spoiled(record, 1), (*record, 0)]
-    assert_dropped_whole(simulation, (datagram_from(simulation, "a", "b", GOOD[0], r) for r in bad))
+    assert_dropped_whole(simulation, (datagram_from(simulation, "a", "b", r) for r in bad))
     node = deliver(simulation, "a", "b", datagram_from(simulation, "a", "b", record))
     assert node.journal.counters["malformed"] == len(bad)
 
@@ -77,11 +79,10 @@ def test_bad_headers():
     assert_dropped_whole(simulation, (wire.pack(bad) for g in good for bad in spoiled(g, 1)))
 
 
-def test_unknown_records_are_skipped():
+@pytest.mark.parametrize("other", [(99, {"k": 1}), (records.ROUTE, "a\nb", 0, 1, 1.0), 7])
+def test_unknown_and_bad_records_are_skipped_and_the_rest_count(other):
     simulation = settled()
-    node = deliver(
-        simulation, "a", "b", datagram_from(simulation, "a", "b", (99, {"k": 1}), GOOD[0])
-    )
+    node = deliver(simulation, "a", "b", datagram_from(simulation, "a", "b", other, GOOD[0]))
     node.tick(simulation.now + 0.1)
     assert status(node, simulation.now)["routes"]["x"] == {"distance": 2.0, "next_hops": ["a"]}
 

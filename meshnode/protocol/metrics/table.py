@@ -122,6 +122,14 @@ METRICS = [
         needs_routes=True,
         verified=False,
     ),
+    Metric(
+        "gateway_load",
+        "To gateway",
+        "traffic it forwards when every node sends to its nearest gateway",
+        lambda view: view.uplink.load,
+        needs_routes=True,
+        verified=False,
+    ),
 ]
 
 MEASURED = [metric for metric in METRICS if metric.measure]

@@ -27,6 +27,7 @@ class Neighbourhood:
         elif len(members) <= MAX_LINKS or key in members:
             members[key] = degree
         else:
+            link.overflowed = True
             text = f"{link.id!r} lists more than the limit of {MAX_LINKS} neighbours"
             self._journal.refuse("refused_members", text, now)
         self.stale = True

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 from meshnode.protocol.metrics.dance import Dance
 from meshnode.protocol.metrics.two_hop import Neighbourhood
 from meshnode.protocol.routes.flows import FlowRouter
+from meshnode.protocol.routes.uplink import Uplink
 from meshnode.protocol.session.neighbours import Neighbour, Neighbours
 
 if TYPE_CHECKING:
@@ -20,4 +21,5 @@ class View(Protocol):
     neighbourhood: Neighbourhood
     dance: Dance
     dance_score: int
+    uplink: Uplink
     following: "Following | None"

@@ -62,6 +62,14 @@ class FlowRouter(Router[FlowRoute]):
     def betweenness(self) -> float:
         return fsum(route.dependency for _, route in self.reachable()) / 2
 
+    def load_sent(self) -> dict[str, float]:
+        """Return what is sent to each next hop, halved like the load."""
+        amounts: dict[str, list[float]] = {}
+        for _, route in self.reachable():
+            for hop in route.next_hops:
+                amounts.setdefault(hop.id, []).append(route.load_out)
+        return {key: fsum(each) / 2 for key, each in amounts.items()}
+
     def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
         super().set_neighbours(neighbours, new_links)
         self._flows = [neighbour.link.heard[FLOW] for neighbour in neighbours]
@@ -81,7 +89,7 @@ class FlowRouter(Router[FlowRoute]):
         key, flows = record[1], link.heard[FLOW]
         if link.heard[ROUTE].pop(key, None):
             self.stale[key] = None
-        if self._has_room(flows, key, now):
+        if self._has_room(flows, key, now, link):
             if key not in flows:
                 self.on_first_flow(link, key)
             flows[key] = record

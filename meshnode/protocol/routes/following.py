@@ -55,6 +55,10 @@ class Following:
         """Destinations toward which this node is in a loop, or fed by one."""
         return sorted(key for key, amount in self._out.items() if amount[1] == LOOPED)
 
+    @property
+    def addresses(self) -> list[bytes]:
+        return sorted(map(bytes.fromhex, self._addresses))
+
     def follow(self, key: str, shares: Shares | None) -> None:
         """Set the route to a destination. None: there is no such destination any more."""
         former = self.shares.get(key)
@@ -94,6 +98,7 @@ class Following:
         elif len(table) < most or key in table:
             table[key] = record
         else:
+            link.overflowed = True
             text = f"{link.id!r} sends more than the limit of {most} followed routes or addresses"
             self._journal.refuse("refused_followed", text, now)
         if kind == ADDRESS:

@@ -16,7 +16,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from meshnode.cost import format_cost
 from meshnode.protocol.journal import Journal
-from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_SEQNO
+from meshnode.protocol.limits import HIGH_SEQNO, MAX_DESTINATIONS, MAX_SEQNO, SEQNO_STEP
 from meshnode.protocol.session import records, sync
 from meshnode.protocol.session.link import Link
 from meshnode.protocol.session.neighbours import Neighbour
@@ -83,6 +83,8 @@ class Router(Generic[R]):
         self._offers: list[tuple[Neighbour, int, dict[str, Any]]] = []
         self._boots: dict[Neighbour, int] = {}
         self._restarted: set[Neighbour] = set()  # since the last update
+        self.refused = False
+        """Some offer has found no room in `routes`."""
 
     def reachable(self) -> Iterable[tuple[str, R]]:
         return ((key, route) for key, route in self.routes.items() if route.next_hops)
@@ -119,7 +121,7 @@ class Router(Generic[R]):
                         self.stale[key] = None
 
     def receive_offer(self, link: Link, record: Record, now: float) -> None:
-        if self._has_room(link.heard[self.OFFER], record[1], now):
+        if self._has_room(link.heard[self.OFFER], record[1], now, link):
             link.heard[self.OFFER][record[1]] = record
             self.stale[record[1]] = None
 
@@ -130,7 +132,12 @@ class Router(Generic[R]):
     def receive_request(self, link: Link, record: Record, now: float) -> None:
         _, key, seqno = record
         route = self.routes.get(key)
-        if route is not None and seqno > route.wanted:
+        if route is None or seqno <= route.wanted:
+            return
+        if seqno > max(route.seqno, HIGH_SEQNO) + SEQNO_STEP:
+            text = f"{link.id!r} asks for a seqno of {key!r} that no mesh reaches"
+            self._journal.refuse("refused_requests", text, now)
+        else:
             route.wanted = seqno
             self.stale[key] = None
 
@@ -173,18 +180,56 @@ class Router(Generic[R]):
         self._restarted.clear()
         return moved
 
-    def forget(self, before: float) -> list[str]:
-        """Free destinations lost before then, once no neighbour can still be routing through us."""
-        gone = []
+    def forget(self, before: float, suspects_before: float | None = None) -> list[str]:
+        """Free destinations lost before then, once no neighbour can still be routing through us.
+
+        Some are in the way, and go by the second time: all while there is no room, and those with
+        a seqno so high that their origin may refuse to match it.
+        """
+        gone, full = [], len(self.routes) >= MAX_DESTINATIONS
+        soon = before if suspects_before is None else max(before, suspects_before)
         for key, since in self.lost.items():
-            if since > before:
+            if since > soon:
                 break
+            if since > before and not full and self.routes[key].wanted <= HIGH_SEQNO:
+                continue
             if not any(k.outbox.owes(self.LANE, key) for n in self._neighbours for k in n.links):
                 gone.append(key)
         for key in gone:
             del self.lost[key], self.routes[key]
             self.stale[key] = None
+        if self.refused and len(self.routes) < MAX_DESTINATIONS:
+            self.refused = False
+            for _, _, offers in self._offers:
+                self.stale.update(dict.fromkeys(k for k in offers if k not in self.routes))
         return gone
+
+    def save(self) -> list[tuple[Any, ...]]:
+        return [
+            (
+                key,
+                (r.seqno, r.feasible_seqno, r.wanted),
+                [None if d == UNREACHABLE else d for d in (r.distance, r.feasible_distance)],
+                [hop.id for hop in r.next_hops],
+            )
+            for key, r in self.routes.items()
+        ]
+
+    def restore(self, saved: Iterable[tuple[Any, ...]], now: float) -> None:
+        """Take up the routes of this node's former process. Call `set_neighbours` first."""
+        by_id = {neighbour.id: neighbour for neighbour in self._neighbours}
+        self._restarted.clear()
+        for key, seqnos, distances, hops in saved:
+            route = self.routes.setdefault(key, self._new_route())
+            route.seqno, route.feasible_seqno, route.wanted = seqnos
+            route.distance, route.feasible_distance = (
+                UNREACHABLE if d is None else d for d in distances
+            )
+            route.next_hops = tuple(by_id[hop] for hop in hops)
+            if not hops and route is not self._own:
+                self.lost[key] = now
+            self.stale[key] = None
+            self._tell_all(key)
 
     def describe(self, key: str) -> str:
         route = self.routes[key]
@@ -200,9 +245,16 @@ class Router(Generic[R]):
     def _cost(self, neighbour: Neighbour) -> int:
         return 1
 
-    def _has_room(self, table: dict[str, Any], key: str, now: float) -> bool:
+    def _has_room(
+        self, table: dict[str, Any], key: str, now: float, link: Link | None = None
+    ) -> bool:
+        """`table` is the link's, or else `routes`."""
         if len(table) < MAX_DESTINATIONS or key in table:
             return True
+        if link:
+            link.overflowed = True
+        else:
+            self.refused = True
         text = f"ignoring {key!r}: {MAX_DESTINATIONS} destinations is the limit"
         self._journal.refuse("refused_destinations", text, now)
         return False

@@ -46,9 +46,9 @@ class Channel:
 
     __slots__ = ("number", "token")
 
-    def __init__(self, token: int) -> None:
+    def __init__(self, token: int, number: int = 0) -> None:
         self.token = token
-        self.number = 0
+        self.number = number
 
     def beacon(self, interval_ms: int, reports: list[bytes]) -> bytes:
         self.number += 1

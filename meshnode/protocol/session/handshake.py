@@ -27,7 +27,6 @@ class Endpoint:
     """A remote address, with or without a session."""
 
     __slots__ = (
-        "_session_token",
         "call_at",
         "calls",
         "configured",
@@ -36,6 +35,7 @@ class Endpoint:
         "give_up",
         "kind",
         "link",
+        "session_token",
         "token",
     )
 
@@ -49,7 +49,7 @@ class Endpoint:
         self.link: Link | None = None
         self.token = rng.getrandbits(64)
         """For the next session."""
-        self._session_token = 0
+        self.session_token = 0
         self.call_at = NEVER
         self.calls = 0
 
@@ -57,14 +57,14 @@ class Endpoint:
         """Return what to answer, and whether `intro` opens a new session."""
         same = self.link is not None and intro.token == self.link.peer.token
         if kind == CALL:
-            return (OFFER, self._session_token if same else self.token, intro.token), False
+            return (OFFER, self.session_token if same else self.token, intro.token), False
         fresh = intro.echo == self.token and not same
-        repeated = same and intro.echo == self._session_token
+        repeated = same and intro.echo == self.session_token
         reply = (ACCEPT, intro.echo, intro.token) if kind == OFFER and (fresh or repeated) else None
         return reply, fresh
 
     def spend_token(self, rng: Random) -> int:
         """Return the token of the session that opens. It will never open another."""
-        self._session_token, self.token = self.token, rng.getrandbits(64)
+        self.session_token, self.token = self.token, rng.getrandbits(64)
         self.call_at, self.calls = NEVER, 0
-        return self._session_token
+        return self.session_token

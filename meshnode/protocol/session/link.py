@@ -8,8 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 from meshnode.protocol.limits import MAX_DATAGRAM, WINDOW
 from meshnode.protocol.session import wire
 from meshnode.protocol.session.liveness import Liveness
+from meshnode.protocol.session.quarantine import Quarantine, is_risky
 from meshnode.protocol.session.records import LINK, Record
-from meshnode.protocol.session.sync import ROUTES, Flight, Outbox
+from meshnode.protocol.session.sync import ROUTES, Flight, Keys, Outbox
 from meshnode.protocol.settings import NEVER, LinkType, Timing
 
 CLEAN_LINK_SLACK = 0.3
@@ -67,6 +68,7 @@ class Link:
         "_number",
         "_owing_since",
         "_probe",
+        "_quarantine",
         "_shared",
         "_tag_out",
         "_unacknowledged",
@@ -80,6 +82,7 @@ class Link:
         "id",
         "liveness",
         "outbox",
+        "overflowed",
         "peer",
         "peer_kind",
         "since",
@@ -116,6 +119,9 @@ class Link:
         self._probe = (0, 0.0)
         self._answers: list[float] = []  # how long the last probes took
         self.due = self.liveness.due
+        self._quarantine: Quarantine | None = None
+        self.overflowed = False
+        """A record was refused for lack of room, so the neighbour's state is incomplete."""
         self.features = 0
         self.peer_kind: str | None = None
         """The type that the link has at the other end. A node of the first release says none."""
@@ -154,6 +160,17 @@ class Link:
 
     def introduced(self, record: Record, now: float) -> None:
         self.features, self.peer_kind = record[2] & FEATURES, record[3]
+        self.heard[LINK][""], self._quarantine = record, None
+
+    def save(self, now: float) -> dict[str, Any]:
+        """Return what another process needs, beside the records, to carry on this session."""
+        return {"numbers": (self._number, self._highest, self._bits), "answers": self._answers}
+
+    def restore(self, saved: dict[str, Any], now: float) -> None:
+        self._number, self._highest, self._bits = saved["numbers"]
+        self._answers = list(saved["answers"])
+        for answer in self._answers:
+            self.liveness.measured(answer)
 
     def say_hello(self, now: float) -> int:
         """Return the size of what was sent."""
@@ -253,6 +270,8 @@ class Link:
             self._shared.counters["records_lost"] += lost
             if lost and (debug := self._shared.debug):
                 debug(f"{lost} record(s) did not reach {self.id!r}, and go again", now)
+            if lost and self.peer_kind is None:
+                self._quarantine = self._quarantine or Quarantine()
             if delivered:
                 self._owing_since = now if in_flight else NEVER
             if len(in_flight) < before:
@@ -260,17 +279,37 @@ class Link:
                 self._chase_at = now + self._patience() if in_flight else NEVER
 
     def _flush(self, now: float) -> None:
-        outbox, sources, counters = self.outbox, self._shared.sources, self._shared.counters
+        outbox, sources = self.outbox, self._shared.sources
+        if self._quarantine and not self._isolate(self._quarantine, now):
+            return
         while outbox.ready:
             records, keys = outbox.take(lambda lane: partial(sources[lane], self))
             if records:
-                self._send_data(records)
-                outbox.in_flight[self._number] = Flight(now, keys)
-                self._chase_at = min(self._chase_at, now + self._patience())
-                counters["data_datagrams_sent"] += 1
-                counters["records_sent"] += len(records)
-                counters["route_records_sent"] += len(keys.get(ROUTES, ()))
+                self._launch(records, keys, now)
         self._owing_since = min(self._owing_since, now) if outbox.in_flight else NEVER
+
+    def _launch(self, records: list[bytes], keys: Keys, now: float) -> None:
+        self._send_data(records)
+        self.outbox.in_flight[self._number] = Flight(now, keys)
+        self._chase_at = min(self._chase_at, now + self._patience())
+        counters = self._shared.counters
+        counters["data_datagrams_sent"] += 1
+        counters["records_sent"] += len(records)
+        counters["route_records_sent"] += len(keys.get(ROUTES, ()))
+
+    def _isolate(self, quarantine: Quarantine, now: float) -> bool:
+        """Send each waiting record that may be refused alone. Return whether none is left."""
+        pending = self.outbox.pending
+        for lane, key in [(lane, key) for lane, keys in pending.items() for key in keys]:
+            if not self.outbox.ready:
+                return False
+            if (record := self._shared.sources[lane](self, key)) and is_risky(record):
+                del pending[lane][key]
+                if quarantine.may_send(packed := wire.pack(record)):
+                    self._launch([packed], {lane: [key]}, now)
+                else:
+                    self._shared.counters["records_refused"] += 1
+        return True
 
     def _header(self) -> tuple[int, ...]:
         self._number += 1

@@ -82,6 +82,25 @@ class MeasuredLink(Link):
         self._review(now)
         return None
 
+    def save(self, now: float) -> dict[str, Any]:
+        # A link that is silent now is found so again within two hellos.
+        doubt = 2 * self._shared.timing.hello if self._silent else self._trusted_at - now
+        return super().save(now) | {
+            "price": (self.price.steps, self.price.on_probation),
+            "meter": self._meter.save(),
+            "outward": self.liveness.outward,
+            "doubt": doubt,
+        }
+
+    def restore(self, saved: dict[str, Any], now: float) -> None:
+        super().restore(saved, now)
+        self.price.steps, self.price.on_probation = saved["price"]
+        self._meter.restore(*saved["meter"])
+        self.liveness.inward = self._meter.estimate
+        self.liveness.outward = Estimate(*saved["outward"])
+        self._trusted_at = now + saved["doubt"]
+        self.cost = self._cost()
+
     def _count(self, missed: int, arrived: bool = True) -> None:
         # A fade is answered by doubt. Counting it too would keep the cost up long after it.
         self._meter.count(min(missed, 1) if self._silent else missed, arrived)
@@ -170,6 +189,18 @@ class Radio(MeasuredLink):
             self._beacon_due = now + self._beacon_gap
             self._meter = Meter()
             self.liveness.inward = self.liveness.outward = UNKNOWN
+
+    def save(self, now: float) -> dict[str, Any]:
+        return super().save(now) | {"beacon": (self._beacon, self._overdue)}
+
+    def restore(self, saved: dict[str, Any], now: float) -> None:
+        super().restore(saved, now)
+        self._beacon, self._overdue = saved["beacon"]
+
+    def receive(self, fields: tuple[Any, ...], now: float) -> None:
+        if (interval := fields[4] / 1000) > self._beacon_gap:  # it pauses, and sends no beacons
+            self._beacon_due = max(self._beacon_due, now + interval)
+        super().receive(fields, now)
 
     def report(self) -> bytes:
         heard = None if self.liveness.deaf else self.liveness.inward

@@ -65,6 +65,14 @@ class Meter:
             self._keep(self._since_change())
         self.estimate = Estimate(1 - self._missed.bit_count() / self._samples, self._samples)
 
+    def save(self) -> tuple[bytes, int]:
+        return self._missed.to_bytes(LONGEST // 8 + 1), self._samples
+
+    def restore(self, missed: bytes, samples: int) -> None:
+        self._missed, self._samples = int.from_bytes(missed), samples
+        if samples:
+            self.estimate = Estimate(1 - self._missed.bit_count() / samples, samples)
+
     def _keep(self, samples: int) -> None:
         self._samples = samples
         self._missed &= (1 << samples) - 1

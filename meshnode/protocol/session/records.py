@@ -9,7 +9,15 @@ from functools import lru_cache
 from typing import Any
 
 from meshnode.names import check_id
-from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_LINKS, MAX_PATHS, MAX_SEQNO, MAX_SUMMARY
+from meshnode.protocol.limits import (
+    MAX_DESTINATIONS,
+    MAX_LINKS,
+    MAX_PAGES,
+    MAX_PATHS,
+    MAX_SEQNO,
+    MAX_SUMMARY,
+    PAGE,
+)
 
 Record = tuple[Any, ...]
 
@@ -28,6 +36,8 @@ FOLLOWED = 11  # destination, load, depth, marker
 NOT_FOLLOWED = 12  # destination
 ADDRESS = 13  # address in hex, whether the sender has it
 LINK = 14  # "", features, type, channel or None, beacon number; and what later releases add
+PREFIXES = 15  # node, page, prefixes
+UPLINK = 16  # "", distance, load
 
 MAX_DISTANCE = 2**64 - 1
 MAX_AMOUNT = 1e18
@@ -53,6 +63,13 @@ def is_count(value: object, most: int = MAX_SEQNO) -> bool:
 def is_amount(value: object, most: float = MAX_AMOUNT) -> bool:
     """NaN fails both comparisons."""
     return type(value) is float and 0.0 <= value <= most
+
+
+def is_prefix(value: object) -> bool:
+    if type(value) is not bytes or len(value) not in (5, 17):
+        return False
+    host_bits = 8 * (len(value) - 1) - value[-1]
+    return host_bits >= 0 and int.from_bytes(value[:-1]) % (1 << host_bits) == 0
 
 
 def _key_only(r: Record) -> bool:
@@ -157,6 +174,21 @@ def _link(r: Record) -> bool:
     )
 
 
+def _prefixes(r: Record) -> bool:
+    return (
+        len(r) == 4
+        and is_id(r[1])
+        and is_count(r[2], MAX_PAGES - 1)
+        and type(r[3]) is tuple
+        and len(r[3]) <= PAGE
+        and all(map(is_prefix, r[3]))
+    )
+
+
+def _uplink(r: Record) -> bool:
+    return len(r) == 4 and r[1] == "" and is_count(r[2], MAX_DISTANCE) and is_amount(r[3])
+
+
 VALID: dict[int, Callable[[Record], bool]] = {
     ROUTE: _route,
     FLOW: _flow,
@@ -173,4 +205,6 @@ VALID: dict[int, Callable[[Record], bool]] = {
     NOT_FOLLOWED: _key_only,
     ADDRESS: _address,
     LINK: _link,
+    PREFIXES: _prefixes,
+    UPLINK: _uplink,
 }

@@ -1,6 +1,7 @@
 """Neighbour sensing: the addresses a node talks to, and the life of each link."""
 
 from collections.abc import Callable
+from functools import partial
 from math import ceil
 from operator import attrgetter
 from random import Random
@@ -8,7 +9,7 @@ from typing import Any
 
 from meshnode.cost import format_cost
 from meshnode.protocol.journal import Journal
-from meshnode.protocol.limits import MAX_CALLERS, MAX_INTERVAL, MAX_LINKS
+from meshnode.protocol.limits import MAX_INTERVAL, MAX_LINKS
 from meshnode.protocol.session import advice, wire
 from meshnode.protocol.session.beacons import BEACON_GROUP, Channel
 from meshnode.protocol.session.handshake import GIVE_UP, Endpoint, Reply
@@ -16,28 +17,18 @@ from meshnode.protocol.session.link import Address, Link, Shared, Sources
 from meshnode.protocol.session.measured import Radio, Tunnel
 from meshnode.protocol.session.pricing import DOUBT, Flaps
 from meshnode.protocol.session.records import Record
+from meshnode.protocol.session.search import LAST_CALL, Interface, Search
 from meshnode.protocol.settings import NEVER, LinkType, Settings
 
 __all__ = ["GIVE_UP", "Interface", "Sensing"]
 
-EAGER_CALLS, LAST_CALL, SLOW_CALLS = 16, 256, 4
-"""A neighbour that fell silent on an interface may only be out of range. It is called once per
-hello at first, and then once per four hellos for a quarter of an hour."""
+CLAIM_WITHIN = 5.0
+"""Seconds in which the peers and interfaces of a resumed node must be added again."""
 
 WARN_EVERY = 600
 """Hellos between two log lines about a link's type."""
 
 _due = attrgetter("due")
-
-
-class Interface:
-    def __init__(self, group: Address, cost: int, discover_at: float) -> None:
-        self.group = group
-        self.cost = cost
-        self.discover_at = discover_at
-        self.tries = 0
-        self.kind: LinkType = "wired"
-        self.channel: Channel | None = None
 
 
 class Sensing:
@@ -58,12 +49,12 @@ class Sensing:
         self.shared = Shared(settings.timing, journal.counters, sources)
         self.shared.debug = journal.debug if journal.verbose else None
         self.shared.on_cost = self._repriced
-        self.endpoints: dict[Address, Endpoint] = {}
+        self._search = Search(settings.timing, journal, rng)
+        self.endpoints, self.interfaces = self._search.endpoints, self._search.interfaces
         self.links: dict[Address, Link] = {}
-        self.interfaces: dict[str, Interface] = {}
-        self._callers: dict[Address, None] = {}  # endpoints on interfaces, without a link
-        self._search_at = NEVER
         self._warned: dict[Address, float] = {}
+        self._unclaimed: set[Address | str] = set()
+        self._claim_by = NEVER
 
     @property
     def measures(self) -> bool:
@@ -73,16 +64,17 @@ class Sensing:
     def add_peer(self, address: Address, cost: int, now: float, kind: LinkType = "wired") -> None:
         if address in self.endpoints:
             self._configure(self.endpoints[address], cost, kind, now)
-            self._callers.pop(address, None)
+            self._search.callers.pop(address, None)
         else:
             endpoint = self.endpoints[address] = Endpoint(cost, self._rng, kind)
-            endpoint.call_at = self._search_at = now
+            endpoint.call_at = self._search.due = now
         self.endpoints[address].configured = True
+        self._unclaimed.discard(address)
 
     def remove_peer(self, address: Address, why: str, now: float) -> None:
         if link := self.links.get(address):
             self._end(link, why, now)
-        self._forget(address)
+        self._search.forget(address)
 
     def add_interface(
         self, group: Address, cost: int, now: float, kind: LinkType = "wired"
@@ -90,9 +82,10 @@ class Sensing:
         former = self.interfaces.get(group.interface)
         interface = self.interfaces[group.interface] = Interface(group, cost, now)
         interface.kind = kind
+        self._unclaimed.discard(group.interface)
         if kind == "wireless":
             interface.channel = (former and former.channel) or Channel(self._rng.getrandbits(53))
-        self._search_at = now
+        self._search.due = now
         for address, endpoint in self.endpoints.items():
             if address.interface == group.interface and not endpoint.configured:
                 self._configure(endpoint, cost, kind, now)
@@ -105,6 +98,39 @@ class Sensing:
     def end_all(self, why: str, now: float) -> None:
         for link in list(self.links.values()):
             self._leave(link, why, now)
+
+    def reopen(
+        self,
+        address: Address,
+        peer: wire.Introduction,
+        now: float,
+        cost: int,
+        kind: LinkType,
+        configured: bool,
+        token: int,
+    ) -> Link:
+        """Carry on a session of this node's former process."""
+        endpoint = self.endpoints[address] = Endpoint(cost, self._rng, kind)
+        endpoint.configured, endpoint.token = configured, token
+        link = endpoint.link = self.links[address] = self._open(endpoint, address, peer, now)
+        self._on_change(link, True, now)
+        return link
+
+    def await_claims(self, now: float) -> None:
+        peers = [address for address, each in self.endpoints.items() if each.configured]
+        self._unclaimed = {*self.interfaces, *peers}
+        self._claim_by = now + CLAIM_WITHIN
+
+    def tidy(self, now: float, has_room: Callable[[Link], bool]) -> None:
+        """Call once per hello."""
+        if now >= self._claim_by:
+            self._claim_by, why = NEVER, "it is no longer configured"
+            for name in [name for name in self.interfaces if name in self._unclaimed]:
+                self.remove_interface(name, why, now)
+            for address in [address for address in self.endpoints if address in self._unclaimed]:
+                self.remove_peer(address, why, now)
+        for link in [link for link in self.links.values() if link.overflowed and has_room(link)]:
+            self._leave(link, "there is room now for records that were refused", now)
 
     def receive(
         self,
@@ -126,7 +152,9 @@ class Sensing:
         elif kind == wire.GOODBYE:
             self._end(link, "it said goodbye", now)
         else:
-            records = wire.records_of(fields, check_summary) if kind == wire.DATA else None
+            records = None
+            if len(fields) > 8:
+                records = wire.records_of(fields, check_summary, partial(self._skip, source, now))
             link.receive(fields, now)
             return (link, records) if records else None
         return None
@@ -175,15 +203,14 @@ class Sensing:
             self._journal.counters["neighbours_lost"] += 1
             self._end(link, why, now)
             self._miss(link, now)
-        if now >= self._search_at:
-            self._search(now)
+        if now >= self._search.due:
+            self._search.run(self.links, self._call, self._discover, now)
 
     def deadline(self) -> float:
-        return min(self._search_at, min(map(_due, self.links.values()), default=NEVER))
+        return min(self._search.due, min(map(_due, self.links.values()), default=NEVER))
 
-    def _forget(self, address: Address) -> None:
-        self.endpoints.pop(address, None)
-        self._callers.pop(address, None)
+    def _skip(self, source: Address, now: float, error: wire.Malformed) -> None:
+        self._journal.refuse("malformed", f"dropped a record from {source}: {error}", now)
 
     def _configure(self, endpoint: Endpoint, cost: int, kind: LinkType, now: float) -> None:
         endpoint.cost, endpoint.kind = cost, kind
@@ -219,36 +246,15 @@ class Sensing:
             each.channel and each.channel.token == fields[2] for each in self.interfaces.values()
         ):
             return
-        endpoint = self.endpoints.get(source) or self._admit(source, now)
+        endpoint = self.endpoints.get(source) or self._search.admit(source, now)
         if endpoint is None:
             return
         if wire.CALL <= kind <= wire.ACCEPT:
             self._handshake(endpoint, kind, wire.Introduction(*fields[2:]), source, now)
         elif endpoint.link is None:
-            # It is looking for neighbours, or believes in a session that we do not have.
-            timing = self._settings.timing
-            gap = timing.hello if kind == wire.BEACON else timing.probe_gap
-            soon = now + gap if endpoint.calls else now
-            endpoint.call_at = min(endpoint.call_at, soon)
-            self._search_at = min(self._search_at, soon)
+            self._search.heard_from(endpoint, kind, now)
         elif fields[2] != endpoint.link.boot:
             endpoint.link.suspect(now)  # it has restarted, unless this is a replay
-
-    def _admit(self, source: Address, now: float) -> Endpoint | None:
-        interface = self.interfaces.get(source.interface)
-        if interface is None:
-            self._journal.refuse("strangers", f"ignoring {source}, which is not a peer", now)
-            return None
-        if len(self._callers) >= MAX_CALLERS:
-            oldest = next(iter(self._callers))
-            text = f"forgetting {oldest}: {MAX_CALLERS} open handshakes is the limit"
-            self._journal.refuse("refused_callers", text, now)
-            self._forget(oldest)
-        self._callers[source] = None
-        endpoint = self.endpoints[source] = Endpoint(interface.cost, self._rng, interface.kind)
-        endpoint.call_at = now + self._settings.timing.grace
-        self._search_at = min(self._search_at, endpoint.call_at)
-        return endpoint
 
     def _handshake(
         self, endpoint: Endpoint, kind: int, intro: wire.Introduction, source: Address, now: float
@@ -272,7 +278,7 @@ class Sensing:
             link = self._open(endpoint, source, intro, now)
             link.accept = answer
             endpoint.link = self.links[source] = link
-            self._callers.pop(source, None)
+            self._search.callers.pop(source, None)
             self._journal.log("info", f"link to {link.id!r} at {source} is up", now)
             self._on_change(link, True, now)
 
@@ -311,43 +317,13 @@ class Sensing:
 
     def _end(self, link: Link, why: str, now: float) -> None:
         del self.links[link.address]
-        endpoint = self.endpoints[link.address]
-        endpoint.link = None
-        endpoint.call_at = now + self._settings.timing.grace
-        self._search_at = min(self._search_at, endpoint.call_at)
-        if interface := self.interfaces.get(link.address.interface):
-            interface.discover_at, interface.tries = endpoint.call_at, 0
-            if not endpoint.configured:
-                self._callers[link.address] = None
+        self.endpoints[link.address].link = None
+        self._search.lost(link.address, now)
         self._journal.log("info", f"link to {link.id!r} at {link.address} is down: {why}", now)
         self._on_change(link, False, now)
 
-    def _search(self, now: float) -> None:
-        """Call the addresses without a session, and look for new ones on each interface."""
-        timing = self._settings.timing
-        self._search_at = NEVER
-        for address, endpoint in list(self.endpoints.items()):
-            if now >= endpoint.call_at:
-                if not endpoint.configured and endpoint.calls >= endpoint.give_up:
-                    self._forget(address)
-                    continue
-                self._introduce((wire.CALL, endpoint.token, 0), address)
-                endpoint.calls += 1
-                self._journal.debug(f"calling {address}, try {endpoint.calls}", now)
-                eager = endpoint.configured or endpoint.calls < EAGER_CALLS
-                longest = timing.hello * (1 if eager else SLOW_CALLS)
-                endpoint.call_at = now + self._backoff(endpoint.calls, longest)
-            self._search_at = min(self._search_at, endpoint.call_at)
-        in_use = {address.interface for address in self.links}
-        for name, interface in self.interfaces.items():
-            if now >= interface.discover_at:
-                discover = wire.encode(wire.DISCOVER, self._boot)
-                self.shared.outgoing.append((discover, interface.group))
-                interface.tries += 1
-                self._journal.debug(f"looking for neighbours on {name}", now)
-                longest = timing.rediscover if name in in_use or interface.channel else timing.hello
-                interface.discover_at = now + self._backoff(interface.tries, longest)
-            self._search_at = min(self._search_at, interface.discover_at)
+    def _call(self, endpoint: Endpoint, to: Address) -> None:
+        self._introduce((wire.CALL, endpoint.token, 0), to)
 
-    def _backoff(self, tries: int, longest: float) -> float:
-        return min(self._settings.timing.grace * 3.0 ** min(tries, 20), longest)
+    def _discover(self, group: Address) -> None:
+        self.shared.outgoing.append((wire.encode(wire.DISCOVER, self._boot), group))

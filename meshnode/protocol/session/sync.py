@@ -12,10 +12,11 @@ from meshnode.protocol.limits import WINDOW
 from meshnode.protocol.session.records import Record
 from meshnode.protocol.session.wire import ACK_BITS, RECORD_ROOM, pack
 
-# A lane is one space of keys. Lower lanes are sent first.
-LINKS = -1
+# A lane is one space of keys. Lower lanes are sent first. Pages go before routes, so that a new
+# next hop never seems to lack them.
+LINKS, PAGES = -2, -1
 REQUESTS, ROUTES, MEMBERS, VOTES, CRITICAL_REQUESTS, CRITICALS, SUMMARIES = range(7)
-ADDRESSES, FOLLOWING = range(7, 9)
+ADDRESSES, FOLLOWING, UPLINKS = range(7, 10)
 
 Keys = dict[int, list[str]]
 
@@ -49,6 +50,11 @@ class Outbox:
         return key in self.pending.get(lane, ()) or any(
             key in flight.keys.get(lane, ()) for flight in self.in_flight.values()
         )
+
+    def owed(self) -> list[tuple[int, list[str]]]:
+        """Return, with their lanes, all keys that the neighbour has not acknowledged."""
+        flying = [entry for flight in self.in_flight.values() for entry in flight.keys.items()]
+        return [(lane, list(keys)) for lane, keys in (*self.pending.items(), *flying)]
 
     def take(
         self, source: Callable[[int], Callable[[str], Record | None]]

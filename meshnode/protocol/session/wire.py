@@ -98,19 +98,32 @@ def decode(data: bytes) -> tuple[Any, ...]:
     return fields
 
 
-def records_of(fields: tuple[Any, ...], check_summary: Callable[[Record], None]) -> list[Record]:
-    """Return a data datagram's records of known types. One bad record spoils them all."""
+def records_of(
+    fields: tuple[Any, ...],
+    check_summary: Callable[[Record], None],
+    on_bad: Callable[[Malformed], None] | None = None,
+) -> list[Record]:
+    """Return a data datagram's valid records of known types.
+
+    A bad one is raised, or with `on_bad` left out. A node does the latter: the sender would resend
+    a refused datagram for ever, and the good records in it would never count.
+    """
     known = []
     for record in fields[8:]:
-        if type(record) is not tuple or not record or type(record[0]) is not int:
-            raise Malformed("a record without a type")
-        valid = VALID.get(record[0])
-        if valid is not None:
-            if not valid(record):
-                raise Malformed(f"bad record of type {record[0]}")
-            if record[0] == SUMMARY:
-                check_summary(record)
-            known.append(record)
+        try:
+            if type(record) is not tuple or not record or type(record[0]) is not int:
+                raise Malformed("a record without a type")
+            valid = VALID.get(record[0])
+            if valid is not None:
+                if not valid(record):
+                    raise Malformed(f"bad record of type {record[0]}")
+                if record[0] == SUMMARY:
+                    check_summary(record)
+                known.append(record)
+        except Malformed as error:
+            if on_bad is None:
+                raise
+            on_bad(error)
     return known
 
 

@@ -1,8 +1,7 @@
 """Every node's summary, spread to every node.
 
-Within one boot of a node the highest version wins, from whichever neighbour it comes. Boot ids
-have no order, so which boot is the living one is taken from the next hops toward the node, as
-Maccari's Algorithm 2 takes its load.
+A node holds what its next hops toward the origin hold, as Maccari's Algorithm 2 takes its load. So
+the origin's own word prevails in the end, whatever boot or version anybody else has claimed.
 
 News that the kernel needs, a boot or prefixes, is flooded at once. New scores are frequent and can
 wait, so they travel only against the next hops: to the neighbours that reach the node through us.
@@ -21,6 +20,10 @@ from meshnode.protocol.summaries.summary import Summary, decode_summary, encode_
 
 BOOT, VERSION, BODY = 2, 3, 4
 
+UNVOUCHED = 2.0
+"""Seconds for which a summary is kept that is newer than the next hops' copies. A new next hop
+sends its current copy well within that time."""
+
 
 class Directory:
     def __init__(self, node_id: str, boot: int, router: Router[Any], journal: Journal) -> None:
@@ -37,6 +40,10 @@ class Directory:
         self._unflooded: set[str] = set()  # entries that only some neighbours were sent
         self.disputed: dict[str, float] = {}
         """Since when neighbours have disagreed about a node's boot."""
+        self.unvouched: dict[str, float] = {}
+        """Since when no next hop has had the summary that is held."""
+        self.gateways: set[str] = set()
+        self.without_gateway_load: set[str] = set()
 
     def get(self, key: str) -> Summary | None:
         entry = self.entries.get(key)
@@ -46,6 +53,11 @@ class Directory:
         body, entry = encode_summary(summary), self.entries.get(self._id)
         if entry is None or entry[BODY] != body:
             self._hold((SUMMARY, self._id, self._boot, entry[VERSION] + 1 if entry else 0, body))
+
+    def restore(self, entries: list[Record]) -> None:
+        """Take up the summaries of this node's former process."""
+        for record in entries:
+            self._hold(record)
 
     def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
         self.neighbours = neighbours
@@ -65,23 +77,30 @@ class Directory:
         if record[0] == NO_SUMMARY:
             heard.pop(key, None)
         elif len(heard) >= MAX_DESTINATIONS and key not in heard:
+            link.overflowed = True
             text = f"ignoring {key!r}: {MAX_DESTINATIONS} summaries is the limit"
             self._journal.refuse("refused_destinations", text, now)
             return
         else:
             former = heard.get(key)
             heard[key] = entry if entry == record else record  # one copy will do
-            if entry and entry[BOOT] == record[BOOT] and entry[VERSION] >= record[VERSION]:
-                if entry[VERSION] > record[VERSION] and not _advances(former, record):
-                    link.outbox.mark(SUMMARIES, [key])  # it lost what we took it to have
-                if key not in self.disputed:
-                    return
+            if entry and entry != record and _is_no_newer(record, entry):
+                if self._is_next_hop(link, key) and link.peer_kind:
+                    self.unvouched[key] = now - UNVOUCHED  # its copy is current, so no waiting
+                else:
+                    if not _advances(former, record):
+                        link.outbox.mark(SUMMARIES, [key])  # it lost what we took it to have
+                    if key not in self.disputed:
+                        return
+            elif entry == record and key not in self.disputed and key not in self.unvouched:
+                return
         urgent = entry is None or (record[0] == SUMMARY and _is_news(entry, record))
         (self.urgent if urgent else self.stale)[key] = None
 
     def catch_up(self, link: Link, key: str) -> None:
         """The neighbour has begun to reach this node through us, so its scores come from us."""
-        if key in self._unflooded and link.heard[SUMMARY].get(key) != self.entries[key]:
+        entry = self.entries.get(key)
+        if key in self._unflooded or (entry and link.heard[SUMMARY].get(key) == entry):
             link.outbox.mark(SUMMARIES, [key])
 
     def record(self, link: Link, key: str) -> Record | None:
@@ -93,56 +112,76 @@ class Directory:
 
     def forget(self, key: str) -> None:
         self.disputed.pop(key, None)
-        self._unflooded.discard(key)
+        self.unvouched.pop(key, None)
+        for members in (self._unflooded, self.gateways, self.without_gateway_load):
+            members.discard(key)
         if self.entries.pop(key, None):
             for neighbour in self.neighbours:
                 neighbour.mark(SUMMARIES, key)
 
+    def _is_next_hop(self, link: Link, key: str) -> bool:
+        route = self._router.routes.get(key)
+        return route is not None and any(hop.link is link for hop in route.next_hops)
+
     def _choose(self, key: str, now: float) -> bool:
         route, entry = self._router.routes.get(key), self.entries.get(key)
-        if route is None or not route.next_hops:
+        hops = route.next_hops if route else ()
+        copies = [r for hop in hops if (r := hop.link.heard[SUMMARY].get(key))]
+        unvouched_since = self.unvouched.pop(key, now)
+        if not copies:
             self.disputed.pop(key, None)
             return False
-        boots = [r[BOOT] for hop in route.next_hops if (r := hop.link.heard[SUMMARY].get(key))]
-        if not boots:
-            self.disputed.pop(key, None)
-            return False
-        boot = entry[BOOT] if entry and entry[BOOT] in boots else boots[0]
-        best = entry if entry and entry[BOOT] == boot else None
-        agreed = True
+        best = copies[0]
+        if len(copies) > 1:  # boots have no order, so the one held stays while a next hop has it
+            boot = entry[BOOT] if entry and entry[BOOT] in [r[BOOT] for r in copies] else best[BOOT]
+            best = max(copies, key=lambda r: (r[BOOT] == boot, r[VERSION], r == entry))
         for neighbour in self.neighbours:
-            if record := neighbour.link.heard[SUMMARY].get(key):
-                if record[BOOT] != boot:
-                    agreed = False
-                elif best is None or record[VERSION] > best[VERSION]:
-                    best = record
-        if agreed:
-            self.disputed.pop(key, None)
+            if (record := neighbour.link.heard[SUMMARY].get(key)) and record[BOOT] != best[BOOT]:
+                self.disputed.setdefault(key, now)
+                break
         else:
-            self.disputed.setdefault(key, now)
-        if best is None or best is entry:
+            self.disputed.pop(key, None)
+        if best == entry:
             return False
+        if entry and _is_no_newer(best, entry):
+            if not all(hop.link.peer_kind for hop in hops):
+                return False  # the first release does not send back what it was sent
+            if now - unvouched_since < UNVOUCHED:
+                self.unvouched[key] = unvouched_since
+                return False
         self._hold(best)
         return True
 
     def _hold(self, record: Record) -> None:
-        key = record[1]
+        key, summary = record[1], decode_summary(record[BODY])
         former, self.entries[key] = self.entries.get(key), record
         self.changes += 1
-        same_boot = former is not None and former[BOOT] == record[BOOT]
+        if summary.scores:
+            lacks = not summary.scores.has("gateway_load")
+            (self.without_gateway_load.add if lacks else self.without_gateway_load.discard)(key)
         flood = former is None or key == self._id or _is_news(former, record)
+        if flood:
+            (self.gateways.add if summary.is_gateway else self.gateways.discard)(key)
         (self._unflooded.discard if flood else self._unflooded.add)(key)
+        same_boot = former is not None and former[BOOT] == record[BOOT]
         for neighbour in self.neighbours:
-            if same_boot and neighbour.link.heard[SUMMARY].get(key) == record:
-                continue
-            if flood or any(key in link.heard[FLOW] for link in neighbour.links):
+            if flood and not (same_boot and neighbour.link.heard[SUMMARY].get(key) == record):
                 neighbour.mark(SUMMARIES, key)
+                continue
+            for link in neighbour.links:
+                if key in link.heard[FLOW]:
+                    neighbour.mark(SUMMARIES, key)
+
+
+def _is_no_newer(record: Record, than: Record) -> bool:
+    return bool(record[BOOT] == than[BOOT] and record[VERSION] <= than[VERSION])
 
 
 def _is_news(former: Record, record: Record) -> bool:
-    """Whether more than the scores has changed."""
+    """Whether it is more than the next scores."""
     return (
         former[BOOT] != record[BOOT]
+        or former[VERSION] >= record[VERSION]
         or decode_summary(former[BODY]).prefixes != decode_summary(record[BODY]).prefixes
     )
 

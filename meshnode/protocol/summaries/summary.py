@@ -5,11 +5,12 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from meshnode.prefixes import DEFAULT_ROUTES
 from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
 from meshnode.protocol.metrics.dance import ROLES
 from meshnode.protocol.metrics.table import MEASURED, METRICS, Kind
 from meshnode.protocol.session import wire
-from meshnode.protocol.session.records import is_amount, is_count, is_id
+from meshnode.protocol.session.records import is_amount, is_count, is_id, is_prefix
 
 MAX_SCORE = 1e30
 
@@ -50,6 +51,10 @@ class Scores(NamedTuple):
         """In the order of the table, and of the wire."""
         return (*self[:FIRST_SCORES], *self.later)
 
+    def has(self, name: str) -> bool:
+        """Whether the node's release knows this measured metric."""
+        return _NAMES.index(name) < FIRST_SCORES + len(self.later)
+
     def fields(self) -> dict[str, Any]:
         """By name, as the status has them. A metric that the node lacks is left out."""
         known = dict(zip(_NAMES, self.values(), strict=False))
@@ -68,6 +73,10 @@ class Summary(NamedTuple):
     duplicate: str | None
     """An id that this node has seen two nodes use."""
 
+    @property
+    def is_gateway(self) -> bool:
+        return any(prefix in self.prefixes for prefix in DEFAULT_ROUTES)
+
 
 def encode_summary(summary: Summary) -> bytes:
     scores = summary.scores and summary.scores.values()
@@ -83,7 +92,7 @@ def decode_summary(body: bytes) -> Summary:
         if (
             type(prefixes) is tuple
             and len(prefixes) <= MAX_PREFIXES
-            and all(map(_is_prefix, prefixes))
+            and all(map(is_prefix, prefixes))
             and is_amount(traffic, MAX_TRAFFIC)
             and (duplicate is None or is_id(duplicate))
         ):
@@ -104,10 +113,3 @@ def _scores(fields: object) -> Scores:
             if fields[0] <= MAX_LINKS:
                 return Scores.of(fields[: len(_CHECKS)])
     raise wire.Malformed("bad scores in a summary")
-
-
-def _is_prefix(value: object) -> bool:
-    if type(value) is not bytes or len(value) not in (5, 17):
-        return False
-    host_bits = 8 * (len(value) - 1) - value[-1]
-    return host_bits >= 0 and int.from_bytes(value[:-1]) % (1 << host_bits) == 0

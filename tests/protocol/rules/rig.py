@@ -27,7 +27,9 @@ TIMING = Timing()
 def new_link(name, cost=1, shared=None):
     shared = shared or Shared(TIMING, Counter(), {})
     peer = wire.Introduction(2, 1, name, 0, "full", "volume")
-    return Link(shared, Address(name, 1), cost, 1, peer, 0.0)
+    link = Link(shared, Address(name, 1), cost, 1, peer, 0.0)
+    link.introduced(link.introduction(), 0.0)
+    return link
 
 
 class Among:
@@ -175,7 +177,12 @@ class Summaries(Routing):
     def wait(self, seconds=0.0):
         self.now += seconds
         directory = self.directory
-        keys = [*self.router.update(self.now), *directory.urgent, *directory.stale]
+        keys = [
+            *self.router.update(self.now),
+            *directory.urgent,
+            *directory.stale,
+            *directory.unvouched,
+        ]
         directory.urgent, directory.stale = {}, {}
         directory.update(keys, self.now)
 

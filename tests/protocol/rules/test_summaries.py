@@ -30,19 +30,35 @@ def test_a_summary_is_taken_only_once_its_node_is_reachable():
     assert node.sent()["x"] == [summary(1, 0)]
 
 
-def test_within_a_boot_the_highest_version_wins_from_any_neighbour():
+def test_within_a_boot_the_highest_version_among_the_next_hops_wins():
     node = holding(summary(1, 3))
-    node.tell("x", summary(1, 5))
+    node.tell("x", summary(1, 9))
+    node.tell("b", summary(1, 5))
     node.tell("a", summary(1, 4))
     assert node.held() == summary(1, 5)
 
 
+def test_a_version_that_no_next_hop_holds_is_given_up_after_a_moment():
+    node = holding(summary(1, 3))
+    node.tell("b", summary(1, 2**53))
+    node.leave("b")
+    assert node.held() == summary(1, 2**53)
+    node.wait(2)
+    assert node.sent() == {"x": [summary(1, 3)]}
+
+
+def test_a_next_hop_that_takes_a_version_back_is_followed_at_once():
+    node = holding(summary(1, 2**53))
+    node.tell("a", summary(1, 3))
+    assert node.held() == summary(1, 3)
+
+
 def test_new_prefixes_are_urgent_and_go_to_all_but_their_source():
     node, news = holding(summary(1, 3)), summary(1, 4, prefixes=(bytes(5),))
-    node.directory.receive(node.link("x"), news, node.now)
+    node.directory.receive(node.link("a"), news, node.now)
     assert list(node.directory.urgent) == ["d"]
     node.wait()
-    assert node.sent() == {"a": [news], "b": [news]}
+    assert node.sent() == {"b": [news], "x": [news]}
 
 
 def test_new_scores_go_only_to_neighbours_that_route_through_us():
