@@ -46,8 +46,8 @@ class Config(NamedTuple):
         tuple[Interface | TypedInterface, ...],
         Option(
             "NAME[,cost=C][,type=T]",
-            "Find neighbours on this interface, or in this subnet. Without T, it is wireless "
-            "if the kernel says so, and else wired.",
+            "Find neighbours on this interface, on those that match a pattern such as 'mesh*', or "
+            "in this subnet. Without T, it is wireless if the kernel says so, and else wired.",
             values.interface,
             most=MAX_LINKS,
         ),

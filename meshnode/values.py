@@ -34,7 +34,7 @@ class TypedPeer(NamedTuple):
 
 class Interface(NamedTuple):
     name: str
-    """Or a subnet, which stands for each interface with an address in it."""
+    """Or a pattern, or a subnet, which stands for each interface with an address in it."""
     cost: int = UNIT
 
 
@@ -134,12 +134,19 @@ def peer(value: object) -> Peer | TypedPeer:
     return TypedPeer(host_port(address), cost, kind) if kind else Peer(host_port(address), cost)
 
 
+def is_pattern(name: str) -> bool:
+    return any(mark in name for mark in "*?[")
+
+
 def interface(value: object) -> Interface | TypedInterface:
     name, cost, kind = with_options(value)
+    longest = 64 if is_pattern(name) else 15
     if "/" in name:
         parse_prefix(name)
-    elif not name.isprintable() or " " in name or not 0 < len(name.encode()) <= 15:
-        raise ValueError(f"{name!r} is not an interface name of 1 to 15 bytes, or a subnet")
+    elif not name.isprintable() or " " in name or not 0 < len(name.encode()) <= longest:
+        raise ValueError(
+            f"{name!r} is not an interface name of 1 to 15 bytes, a pattern or a subnet"
+        )
     return TypedInterface(name, cost, kind) if kind else Interface(name, cost)
 
 

@@ -130,7 +130,7 @@ class Daemon:
 
     def _interface(self, request: Json) -> tuple["Interfaces", str]:
         name = values.text(request["interface"])
-        if self.interfaces is None or all(name != each.name for each in self.config.interface):
+        if self.interfaces is None or not self.interfaces.knows(name):
             raise ValueError(f"{name!r} is not an interface of this node")
         return self.interfaces, name
 
@@ -167,5 +167,7 @@ class Daemon:
         impairment, name = self._impairment, None
         if impairment.losses or impairment.qualities:
             on_interface = self.interfaces and self.interfaces.wanted_as(to.interface)
+            if to.interface in impairment.losses or to.interface in impairment.qualities:
+                on_interface = to.interface  # its own name beats the pattern that it matches
             name = on_interface or self.peers.name_of(to)
         return impairment.drops(name, to)

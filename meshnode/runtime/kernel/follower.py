@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 from ipaddress import ip_address
 from typing import Any
 
-from meshnode.prefixes import contains, is_default
+from meshnode.prefixes import is_default
 from meshnode.runtime.driver import Driver
-from meshnode.runtime.kernel import routes as kernel
-from meshnode.runtime.kernel.interfaces import LINK_EVENTS, read_devices
+from meshnode.runtime.kernel.interfaces import read_devices
+from meshnode.runtime.kernel.listener import FORWARDING_EVENTS, Listener
+from meshnode.runtime.kernel.listener import ROUTE_EVENTS as ROUTE_EVENTS
+from meshnode.runtime.kernel.lookup import chosen_routes, covering_route
 from meshnode.runtime.kernel.netlink import Netlink
 from meshnode.runtime.kernel.routes import Gateway, KernelRoute
-
-ROUTE_EVENTS = 0x40 | 0x400  # IPv4, IPv6
 
 GATHER = 0.3
 """Seconds from a change until the table is read. A daemon changes many routes in a row."""
@@ -25,7 +25,8 @@ class Follower:
         self._shares: dict[str, dict[str, float]] = {}
         self._table = table
         self._loop = asyncio.get_running_loop()
-        self._events, self._netlink = Netlink(LINK_EVENTS | ROUTE_EVENTS), Netlink()
+        self._netlink = Netlink()
+        self._listener = Listener(FORWARDING_EVENTS, self._kernel_changed, GATHER, tables=[table])
         self._timer: asyncio.TimerHandle | None = None
         self._routes: dict[bytes, KernelRoute] | None = None  # None: read them again
         self._names: dict[int, str] = {}
@@ -63,14 +64,12 @@ class Follower:
         self._driver.watchers.remove(self._node_changed)
         if self._timer:
             self._timer.cancel()
-        self._loop.remove_reader(self._events.socket)
-        self._events.close()
+        self._listener.close()
         self._netlink.close()
 
     def _kernel_changed(self) -> None:
-        self._loop.remove_reader(self._events.socket)  # one wake-up is enough for a whole burst
         self._routes = None
-        self._soon()
+        self._refresh()
 
     def _node_changed(self) -> None:
         node = self._driver.node
@@ -89,6 +88,8 @@ class Follower:
         self._timer = self._timer or self._loop.call_later(GATHER, self._refresh)
 
     def _refresh(self) -> None:
+        if self._timer:
+            self._timer.cancel()
         self._timer = None
         if self._routes is None:
             self._routes = self._read_kernel()
@@ -114,14 +115,11 @@ class Follower:
         self._driver.flush()
 
     def _read_kernel(self) -> dict[bytes, KernelRoute]:
-        self._events.discard_events()
-        self._loop.add_reader(self._events.socket, self._kernel_changed)
         devices = read_devices(self._netlink).values()
         self._names = {device.index: device.name for device in devices}
         addresses = {address[:-1] for device in devices for address in device.addresses}
         self._driver.node.set_addresses([a for a in addresses if not ip_address(a).is_loopback])
-        routes = sorted(kernel.read_routes(self._netlink, self._table), key=lambda r: -r.metric)
-        return {route.prefix: route for route in routes}  # the lowest metric comes last, and stays
+        return chosen_routes(self._netlink, self._table)
 
     def _neighbour_finder(self) -> Callable[[Gateway, str], str | None]:
         """Return what names the neighbour at a gateway, on the way to a destination."""
@@ -163,7 +161,6 @@ def _gateways(prefixes: Iterable[bytes], routes: dict[bytes, KernelRoute]) -> tu
         elif routes[prefix].gateways:
             return routes[prefix].gateways
     for prefix in uncovered:
-        covering = [outer for outer in routes if outer[-1] < prefix[-1] and contains(outer, prefix)]
-        if covering and (gateways := routes[max(covering, key=lambda p: p[-1])].gateways):
-            return gateways
+        if (route := covering_route(prefix, routes)) and route.gateways:
+            return route.gateways
     return ()

@@ -12,6 +12,7 @@ import struct
 from array import array
 from collections.abc import Callable, Collection
 from itertools import islice
+from time import monotonic, thread_time
 
 from meshnode.runtime.kernel.netlink import HEADER, SOL_NETLINK, U32, Netlink, messages
 from meshnode.runtime.kernel.routes import RTA_TABLE, RTM_DELROUTE, RTM_NEWROUTE, RTMSG
@@ -30,6 +31,9 @@ LOAD_WORD, LOAD_HALF, LOAD_BYTE, IF_EQUAL, IF_GREATER, RETURN = 0x20, 0x28, 0x30
 
 BATCH = 1024
 """Notifications read in one go. A flood must not keep the node from sending its hellos."""
+
+REST = 4
+"""Times as long as a reading took, before the next: endless changes get a fifth of the CPU."""
 
 
 class Listener:
@@ -51,7 +55,7 @@ class Listener:
         ignore: Netlink | None = None,
         matters: Callable[[bytes], object] | None = None,
     ) -> None:
-        self.gather = gather
+        self._gather, self._rest_until = gather, 0.0
         self._on_change, self._matters = on_change, matters
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -74,7 +78,8 @@ class Listener:
     def _readable(self) -> None:
         if self._matters is None or self._has_news(self._matters):
             self._loop.remove_reader(self._socket)
-            self._timer = self._loop.call_later(self.gather, self._report)
+            delay = max(self._gather, self._rest_until - monotonic())
+            self._timer = self._loop.call_later(delay, self._report)
 
     def _has_news(self, matters: Callable[[bytes], object]) -> bool:
         for data in islice(self._netlink.waiting(), BATCH):
@@ -89,7 +94,7 @@ class Listener:
         except OSError:  # before Linux 4.12 there is no telling
             return True
         former, (self._drops,) = self._drops, MEMINFO_DROPS.unpack(counts)
-        return self._drops != former
+        return bool(self._drops != former)
 
     def _report(self) -> None:
         self._timer = None
@@ -97,7 +102,9 @@ class Listener:
             pass
         self._overflowed()  # the reading that follows makes up for it
         self._loop.add_reader(self._socket, self._readable)
+        began = thread_time()
         self._on_change()
+        self._rest_until = monotonic() + REST * (thread_time() - began)
 
 
 def _route_filter(tables: Collection[int], longest: int, port: int | None) -> bytes:
