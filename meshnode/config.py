@@ -140,6 +140,7 @@ class Config(NamedTuple):
             self.timers,
             self.follow_kernel,
             self.log_level == "debug",
+            self.install_routes,
         )
 
 

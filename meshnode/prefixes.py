@@ -32,6 +32,13 @@ def contains(outer: bytes, inner: bytes) -> bool:
     return int.from_bytes(outer[:-1]) >> host_bits == int.from_bytes(inner[:-1]) >> host_bits
 
 
+def truncate(prefix: bytes, length: int) -> bytes:
+    """Return the prefix of this length that contains the given one."""
+    size = len(prefix) - 1
+    host_bits = 8 * size - length
+    return (int.from_bytes(prefix[:-1]) >> host_bits << host_bits).to_bytes(size) + bytes([length])
+
+
 NEVER_ROUTED = tuple(
     map(
         parse_prefix,

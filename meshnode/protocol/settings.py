@@ -83,3 +83,5 @@ class Settings(NamedTuple):
     """Whether to compute `routed_load` along routes that the driver supplies."""
     debug: bool = False
     """Whether to log each change of a route, and each probe, resend and handshake."""
+    install: bool = False
+    """Whether the driver forwards packets by forwarding.py's table. The neighbours are told."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from meshnode.cost import UNIT
 from meshnode.prefixes import format_prefix
+from meshnode.protocol.forwarding import transit_warnings
 from meshnode.protocol.metrics.dance import CRITICAL
 from meshnode.protocol.metrics.table import METRICS
 from meshnode.protocol.node import Node, duplicate_warning
@@ -72,6 +73,7 @@ def status(node: Node, now: float) -> dict[str, Any]:
         "warnings": [
             *map(duplicate_warning, sorted(duplicates)),
             *(text for n in node.neighbours.values() for text in node.mismatches(n.link)),
+            *transit_warnings(node),
             *node.sensing.warnings(now).values(),
             *node.journal.warnings(now),
         ],

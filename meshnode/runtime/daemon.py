@@ -109,6 +109,8 @@ class Daemon:
     def status(self) -> Json:
         answer = status(self.driver.node, self.driver.clock())
         answer["warnings"] += self.peers.warnings()
+        if self.installer:
+            answer["warnings"] += self.installer.warnings()
         if self.interfaces:
             answer["warnings"] += self.interfaces.warnings()
         if self.follower:

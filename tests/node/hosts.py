@@ -78,4 +78,5 @@ class Hosts:
             for route in json.loads(
                 self.run(host, "ip", "-j", family, "route", "show", "proto", protocol) or "[]"
             )
+            if "type" not in route  # such as unreachable
         }

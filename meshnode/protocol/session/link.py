@@ -19,7 +19,10 @@ CLEAN_LINK_SLACK = 0.3
 FIRST_SAMPLES = 3
 """The first hellos of a link are probes, until so many round trips have been timed."""
 
-FEATURES = 0
+INSTALLS = 1
+"""The node installs its routes, and holds a lost prefix unreachable as forwarding.py says."""
+
+FEATURES = INSTALLS
 """A bit for each optional part of the protocol that this code knows."""
 
 Sources = Mapping[int, Callable[["Link", str], Record | None]]
@@ -40,12 +43,22 @@ class Address(NamedTuple):
 class Shared:
     """What all links of a node have in common."""
 
-    __slots__ = ("counters", "debug", "interval_ms", "on_cost", "outgoing", "sources", "timing")
+    __slots__ = (
+        "counters",
+        "debug",
+        "features",
+        "interval_ms",
+        "on_cost",
+        "outgoing",
+        "sources",
+        "timing",
+    )
 
     def __init__(self, timing: Timing, counters: Counter[str], sources: Sources) -> None:
         self.timing = timing
         self.counters = counters
         self.sources = sources
+        self.features = FEATURES & ~INSTALLS
         self.interval_ms = round(timing.hello * 1000)
         self.outgoing: list[tuple[bytes, Address]] = []
         self.debug: Callable[[str, float], None] | None = None
@@ -156,7 +169,7 @@ class Link:
         self.cost = cost
 
     def introduction(self) -> Record:
-        return (LINK, "", FEATURES, self.kind, None, 0)
+        return (LINK, "", self._shared.features, self.kind, None, 0)
 
     def introduced(self, record: Record, now: float) -> None:
         self.features, self.peer_kind = record[2] & FEATURES, record[3]

@@ -13,7 +13,7 @@ from meshnode.protocol.limits import MAX_INTERVAL, MAX_LINKS
 from meshnode.protocol.session import advice, wire
 from meshnode.protocol.session.beacons import BEACON_GROUP, Channel
 from meshnode.protocol.session.handshake import GIVE_UP, Endpoint, Reply
-from meshnode.protocol.session.link import Address, Link, Shared, Sources
+from meshnode.protocol.session.link import INSTALLS, Address, Link, Shared, Sources
 from meshnode.protocol.session.measured import Radio, Tunnel
 from meshnode.protocol.session.pricing import DOUBT, Flaps
 from meshnode.protocol.session.records import Record
@@ -47,6 +47,7 @@ class Sensing:
         self._rng = rng
         self._on_change = on_change
         self.shared = Shared(settings.timing, journal.counters, sources)
+        self.shared.features |= INSTALLS if settings.install else 0
         self.shared.debug = journal.debug if journal.verbose else None
         self.shared.on_cost = self._repriced
         self._search = Search(settings.timing, journal, rng)

@@ -1,31 +1,45 @@
-"""Keeps the kernel's routes equal to the node's, and touches no route that it did not make.
+"""Keeps the kernel's routes equal to the node's forwarding table, and touches no other route.
 
-A lost route lingers in the kernel for a few hellos. Most come back by the same next hop, so the
-kernel is spared two changes, and packets flow as soon as the nodes near the failure have found a
-way round. It cannot close a loop: the next hop was feasible, and feasibility distances only fall.
+protocol/forwarding.py decides what the table holds. This writes the differences, in one batch for
+each step of the node, and reads the routes back whenever someone else may have changed them.
 """
 
 import asyncio
 import errno
-from collections.abc import Iterable
-from functools import lru_cache
+import socket
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from functools import lru_cache, partial
 from ipaddress import ip_address
 
 from meshnode.config import Config
 from meshnode.errors import NodeError
-from meshnode.prefixes import accepts, format_prefix, parse_prefix
-from meshnode.protocol import Address
+from meshnode.prefixes import accepts, format_prefix, is_default, parse_prefix
+from meshnode.protocol.forwarding import Forwarding, Hops
+from meshnode.protocol.settings import NEVER
 from meshnode.runtime.driver import Driver, log
-from meshnode.runtime.kernel import routes as kernel
-from meshnode.runtime.kernel.netlink import CREATE, EXCLUSIVE, REPLACE, Message, Netlink
-from meshnode.runtime.kernel.routes import METRIC, PROTOCOL, RTM_DELROUTE, RTM_NEWROUTE, Gateway
+from meshnode.runtime.kernel import own_routes
+from meshnode.runtime.kernel.listener import LINK_EVENTS, ROUTE_EVENTS, Listener
+from meshnode.runtime.kernel.netlink import Message, Netlink
+from meshnode.runtime.kernel.own_routes import THROW, UNREACHABLE, Entry
+from meshnode.runtime.kernel.routes import PROTOCOL, RTM_DELROUTE, Gateway, route_body
+from meshnode.values import MAIN_TABLE
 
 AUDIT = 30.0
-"""Seconds between checks that nobody has removed or changed our routes."""
+"""Seconds between checks for changes that the kernel did not announce."""
 
 RETRY = 2.0
 MAX_GATEWAYS = 32
 """Next hops per kernel route, so that a request stays small."""
+
+GATHER = (0.002, 0.5)
+"""The least and most seconds from another program's change to the audit."""
+
+AUDIT_SHARE = 0.1
+"""Of the time, while such changes keep coming."""
+
+FORWARDING = {5: "net.ipv4.ip_forward", 17: "net.ipv6.conf.all.forwarding"}
+"""By the size of a prefix."""
 
 
 class Installer:
@@ -33,42 +47,94 @@ class Installer:
         self._driver = driver
         self._config = config
         self._table = config.route_table
+        check_permission(self._table)
         self._netlink = Netlink()
-        self._prefixes: dict[str, tuple[bytes, ...]] = {}  # accepted, by origin
-        self._origins: dict[bytes, list[str]] = {}
-        self._contested: set[bytes] = set()  # prefixes with several origins
-        self._installed: dict[bytes, tuple[Gateway, ...]] = {}
-        self._lingering: dict[str, float] = {}  # until when, by lost origin, soonest first
-        self._expiry: asyncio.TimerHandle | None = None
-        self._filter = lru_cache(maxsize=4096)(self._filter_uncached)
-        self._gateways = lru_cache(maxsize=1024)(self._gateways_uncached)
-        self._revision = -1
+        self._forwarding = Forwarding(driver.node, _filter(config))
+        self._installed: dict[bytes, Entry] = {}
+        self._sources: dict[int, bytes] = {}
+        self._sources_of: frozenset[bytes] = frozenset()
+        self._route = lru_cache(maxsize=1024)(self._route_uncached)
         self._timer: asyncio.TimerHandle | None = None
-        self._audit_at = 0.0
-        self._check_permission()
+        self._expiry: asyncio.TimerHandle | None = None
+        self._audit_at = self._expiry_at = NEVER
+        self._listeners = self._listen()
+        self._forwarding.update(driver.clock())
+        if driver.node.network_size > 1:  # it was resumed, and its neighbours noticed nothing
+            self._forwarding.hold(own_routes.read(self._netlink, self._table)[0], driver.now)
         self.audit()
-        _warn_unless_forwarding(config)
         driver.watchers.append(self._follow)
+        self._follow()
+        for text in _forwarding_off({len(prefix) for prefix in config.announce} or FORWARDING):
+            log.warning("%s", text)
+
+    def configure(self, config: Config) -> None:
+        """Apply other filters or another table. Routes that stay the same are not touched."""
+        former, self._config = self._config, config
+        if (config.accept, config.accept_default) != (former.accept, former.accept_default):
+            self._forwarding.set_filter(_filter(config))
+            self._follow()
+        if config.route_table != self._table:
+            table, self._table, self._installed = self._table, config.route_table, {}
+            for listener in self._listeners:
+                listener.close()
+            self._listeners = self._listen()
+            self.audit()
+            own_routes.remove_all(self._netlink, table)
 
     def audit(self) -> None:
         """Read our routes back, and put right what differs. This clears what a crash left."""
         self._plan_audit(AUDIT, replace=True)
-        self._gateways.cache_clear()  # interfaces may have new indexes
-        former = self._installed
-        self._installed = {
-            route.prefix: _as_asked(route.gateways, former.get(route.prefix, ()))
-            for route in kernel.read_routes(self._netlink, self._table)
-            if route.protocol == PROTOCOL and route.metric == METRIC
-        }
-        self._write({*self._installed, *self._origins})
+        self._choose_sources()
+        self._route.cache_clear()  # interfaces may have new indexes
+        former, (found, strays) = self._installed, own_routes.read(self._netlink, self._table)
+        self._netlink.execute(strays)
+        self._installed = {p: _as_asked(entry, self._wanted(p)) for p, entry in found.items()}
+        harmed = [p for p, entry in former.items() if self._installed.get(p) != entry]
+        self._write({*self._installed, *self._forwarding.table})
+        if restored := [p for p in harmed if self._installed.get(p) == former[p]]:
+            text = (
+                f"put back {len(restored)} route(s) that had been removed or changed, "
+                f"such as {format_prefix(restored[0])}"
+            )
+            journal = self._driver.node.journal
+            journal.counters["routes_restored"] += len(restored)
+            journal.log("warning", text, self._driver.clock())
 
-    def close(self) -> None:
+    def warnings(self) -> list[str]:
+        return _forwarding_off({len(p) for p in (*self._forwarding.table, *self._forwarding.own)})
+
+    def close(self, keep: bool = False) -> None:
+        """With `keep`, the routes stay for the next Installer to adopt."""
+        if self._follow not in self._driver.watchers:
+            return
         self._driver.watchers.remove(self._follow)
-        self._origins.clear()
-        self.audit()
+        for listener in self._listeners:
+            listener.close()
         for timer in filter(None, (self._timer, self._expiry)):
             timer.cancel()
+        if not keep:
+            own_routes.remove_all(self._netlink, self._table)
         self._netlink.close()
+
+    def _listen(self) -> list[Listener]:
+        """IPv4 routes go unannounced with their interface or their source address."""
+        routes = Listener(
+            ROUTE_EVENTS,
+            self._disturbed,
+            GATHER[0],
+            tables=[self._table],
+            ignore=self._netlink,
+            matters=lambda body: body[5] == PROTOCOL,
+        )
+        return [routes, Listener(LINK_EVENTS, self._disturbed, GATHER[0])]
+
+    def _disturbed(self) -> None:
+        start = self._driver.clock()
+        self.audit()
+        pause = (self._driver.clock() - start) / AUDIT_SHARE
+        for listener in self._listeners:
+            listener.gather = min(max(pause, GATHER[0]), GATHER[1])
+        self._driver.flush()  # which writes the log
 
     def _plan_audit(self, delay: float, replace: bool = False) -> None:
         at = self._driver.now + delay
@@ -78,142 +144,137 @@ class Installer:
             self._audit_at = at
             self._timer = asyncio.get_running_loop().call_later(delay, self.audit)
 
-    def _check_permission(self) -> None:
-        request = (RTM_DELROUTE, 0, kernel.route_body(parse_prefix("127.0.0.1/32"), self._table))
-        if isinstance(self._netlink.execute([request]).get(0), PermissionError):
-            self._netlink.close()
-            raise NodeError("--install-routes needs root or the capability CAP_NET_ADMIN")
-
     def _follow(self) -> None:
-        node = self._driver.node
-        if node.revision == self._revision:
-            return
-        self._revision = node.revision
-        changed = set(self._contested)  # the nearest origin can change while next hops do not
-        for origin in node.moved():
-            if node.way_to(origin):
-                self._lingering.pop(origin, None)
-                former, prefixes = self._prefixes.get(origin, ()), self._accepted(origin)
-                if prefixes != former:
-                    self._reassign(origin, prefixes)
-                changed.update(former, prefixes)
-            elif origin in self._prefixes and origin not in self._lingering:
-                self._lingering[origin] = self._driver.now + node.settings.timing.linger
+        forwarding, now = self._forwarding, self._driver.now
+        changed = forwarding.update(now)
+        if forwarding.own is not self._sources_of and self._choose_sources():
+            changed.update(forwarding.table)
         if changed:
             self._write(changed)
-        if self._lingering and self._expiry is None:
-            self._expire()
+        if (due := forwarding.deadline()) < self._expiry_at:
+            if self._expiry:
+                self._expiry.cancel()
+            self._expiry_at = due
+            self._expiry = asyncio.get_running_loop().call_later(due - now, self._expire)
 
     def _expire(self) -> None:
-        now, self._expiry = self._driver.clock(), None
-        changed: set[bytes] = set()
-        for origin, until in list(self._lingering.items()):
-            if until > now:
-                self._expiry = asyncio.get_running_loop().call_later(until - now, self._expire)
-                break
-            del self._lingering[origin]
-            changed.update(self._prefixes[origin])
-            self._reassign(origin, ())
-        self._write(changed)
+        self._expiry_at = NEVER
+        self._driver.clock()
+        self._follow()
 
-    def _accepted(self, origin: str) -> tuple[bytes, ...]:
-        return self._filter(self._driver.node.prefixes_of(origin) or ())
+    def _choose_sources(self) -> bool:
+        """Return whether they changed."""
+        former, own = self._sources, self._forwarding.own
+        self._sources_of = own
+        self._sources = own_routes.sources(self._netlink, own, self._config.announce)
+        if self._sources != former:
+            self._route.cache_clear()
+        return self._sources != former
 
-    def _filter_uncached(self, prefixes: tuple[bytes, ...]) -> tuple[bytes, ...]:
-        config = self._config
-        accepted = [
-            p for p in dict.fromkeys(prefixes) if accepts(p, config.accept, config.accept_default)
-        ]
-        self._driver.node.journal.counters["prefixes_filtered"] += len(set(prefixes)) - len(
-            accepted
-        )
-        return tuple(prefix for prefix in accepted if prefix not in config.announce)
+    def _wanted(self, prefix: bytes) -> Entry | None:
+        hops = self._forwarding.table.get(prefix)
+        if hops is None:
+            return None
+        if not hops:
+            # The routes to the node's own networks are in the main table.
+            elsewhere = self._table != MAIN_TABLE and prefix in self._forwarding.own
+            return THROW if elsewhere else UNREACHABLE
+        if route := self._route(hops, len(prefix)):
+            return route
+        self._complain(prefix, "its next hop is on loopback, or IPv4 under an IPv6 prefix")
+        return None
 
-    def _reassign(self, origin: str, prefixes: tuple[bytes, ...]) -> None:
-        for prefix in self._prefixes.pop(origin, ()):
-            self._origins[prefix].remove(origin)
-            if len(self._origins[prefix]) < 2:
-                self._contested.discard(prefix)
-            if not self._origins[prefix]:
-                del self._origins[prefix]
-        if prefixes:
-            self._prefixes[origin] = prefixes
-        for prefix in prefixes:
-            self._origins.setdefault(prefix, []).append(origin)
-            if len(self._origins[prefix]) > 1:
-                self._contested.add(prefix)
-
-    def _wanted(self, prefix: bytes) -> tuple[Gateway, ...]:
-        """Return the next hops toward the nearest nodes that announce the prefix."""
-        origins = self._origins.get(prefix)
-        if not origins:
-            return ()
-        routes = [way for origin in origins if (way := self._driver.node.way_to(origin))]
-        if not routes:
-            return self._installed.get(prefix, ())
-        if len(routes) > 1:
-            nearest = min(route.distance for route in routes)
-            routes = [route for route in routes if route.distance == nearest]
-        addresses = tuple([hop for route in routes for hop in route.next_hops])
-        gateways = self._gateways(addresses, len(prefix) - 1)
+    def _route_uncached(self, hops: Hops, size: int) -> Entry | None:
+        gateways, vanished = set(), False
+        for hop in hops:
+            host = ip_address(hop.host)
+            if len(host.packed) >= size - 1 and not host.is_loopback:  # no IPv6 over IPv4
+                try:
+                    gateways.add(Gateway(host.packed, self._index(hop.interface)))
+                except OSError:
+                    vanished = True
         if not gateways:
-            self._complain(prefix, "its next hop is on loopback, or IPv4 under an IPv6 prefix")
-        return gateways
+            return UNREACHABLE if vanished else None
+        return own_routes.via(tuple(sorted(gateways)[:MAX_GATEWAYS]), self._sources.get(size, b""))
 
-    def _gateways_uncached(self, addresses: tuple[Address, ...], size: int) -> tuple[Gateway, ...]:
-        indexes = self._driver.udp.indexes
-        gateways = {
-            Gateway(host.packed, indexes.get(address.interface, 0))
-            for address in addresses
-            if len((host := ip_address(address.host)).packed) >= size  # no IPv6 over IPv4
-            and not host.is_loopback
-            and (not address.interface or address.interface in indexes)
-        }
-        return tuple(sorted(gateways)[:MAX_GATEWAYS])
+    def _index(self, interface: str) -> int:
+        """A resumed node has routes before its interfaces are read."""
+        if not interface:
+            return 0
+        return self._driver.udp.indexes.get(interface) or socket.if_nametoindex(interface)
 
     def _write(self, prefixes: Iterable[bytes]) -> None:
-        changed: list[bytes] = []
-        requests: list[Message] = []
+        """A new route goes in before the one that it relieves comes out."""
+        additions: list[Message] = []
+        removals: list[Message] = []
+        added: list[tuple[bytes, Entry | None]] = []
         for prefix in prefixes:
             wanted, installed = self._wanted(prefix), self._installed.get(prefix)
-            if wanted and wanted != installed:
-                flags = CREATE | (EXCLUSIVE if installed is None else REPLACE)
-                requests.append(
-                    (RTM_NEWROUTE, flags, kernel.route_body(prefix, self._table, wanted))
-                )
+            if wanted == installed:
+                continue
+            replaces = bool(wanted and installed and wanted.metric == installed.metric)
+            if wanted:
+                additions.append(own_routes.add(prefix, self._table, wanted, replaces))
+                added.append((prefix, installed if replaces else None))
                 self._installed[prefix] = wanted
-                changed.append(prefix)
-            elif not wanted and installed is not None:
-                requests.append((RTM_DELROUTE, 0, kernel.route_body(prefix, self._table)))
+            else:
                 del self._installed[prefix]
-                changed.append(prefix)
-        self._driver.node.journal.counters["kernel_changes"] += len(requests)
-        for position, error in self._netlink.execute(requests).items():
-            if error.errno != errno.ESRCH:  # the kernel deletes routes over a dead link itself
-                if requests[position][1] & EXCLUSIVE:
-                    del self._installed[changed[position]]
-                self._complain(changed[position], str(error.strerror))
-                self._plan_audit(RETRY)
+            if installed and not replaces:
+                removals.append(own_routes.remove(prefix, self._table, installed))
+        self._driver.node.journal.counters["kernel_changes"] += len(additions) + len(removals)
+        # A removal fails if the kernel has deleted the route itself, as it does over a dead link.
+        errors = self._netlink.execute(additions + removals)
+        if refused := [(*added[at], error) for at, error in errors.items() if at < len(added)]:
+            self._make_do(refused)
+
+    def _make_do(self, refused: list[tuple[bytes, Entry | None, OSError]]) -> None:
+        """A prefix whose route the kernel refuses must not follow a covering route meanwhile."""
+        self._plan_audit(RETRY)
+        stopgaps = []
+        for prefix, remaining, error in refused:
+            wanted = self._installed.pop(prefix)
+            if error.errno != errno.ENETDOWN:  # the node is about to hear of that
+                self._complain(prefix, str(error.strerror))
+            if remaining:
+                self._installed[prefix] = remaining
+            elif wanted.gateways and error.errno != errno.EEXIST and not is_default(prefix):
+                self._installed[prefix] = UNREACHABLE
+                stopgaps.append(own_routes.add(prefix, self._table, UNREACHABLE, False))
+        self._netlink.execute(stopgaps)
 
     def _complain(self, prefix: bytes, cause: str) -> None:
         text = f"cannot install the route to {format_prefix(prefix)}: {cause}"
         self._driver.node.journal.refuse("kernel_errors", text, self._driver.clock())
 
 
-def _as_asked(found: tuple[Gateway, ...], asked: tuple[Gateway, ...]) -> tuple[Gateway, ...]:
+def check_permission(table: int) -> None:
+    request = (RTM_DELROUTE, 0, route_body(parse_prefix("127.0.0.1/32"), table))
+    with closing(Netlink()) as netlink:
+        if isinstance(netlink.execute([request]).get(0), PermissionError):
+            raise NodeError("--install-routes needs root or the capability CAP_NET_ADMIN")
+
+
+def _filter(config: Config) -> Callable[[bytes], bool]:
+    return partial(accepts, accept=config.accept, accept_default=config.accept_default)
+
+
+def _as_asked(found: Entry, asked: Entry | None) -> Entry:
     """The kernel fills in the interface of a gateway that was given without one."""
-    unplaced = {gateway.address for gateway in asked if not gateway.interface}
-    return tuple(sorted(Gateway(g.address, 0) if g.address in unplaced else g for g in found))
+    if asked is None or found == asked:
+        return asked or found
+    unplaced = {gateway.address for gateway in asked.gateways if not gateway.interface}
+    gateways = (Gateway(g.address, 0) if g.address in unplaced else g for g in found.gateways)
+    found = found._replace(gateways=tuple(sorted(gateways)))
+    return asked if found == asked else found
 
 
-def _warn_unless_forwarding(config: Config) -> None:
-    switches = {5: "net.ipv4.ip_forward", 17: "net.ipv6.conf.all.forwarding"}
-    for size in sorted({len(prefix) for prefix in config.announce} or switches):
+def _forwarding_off(sizes: Iterable[int]) -> list[str]:
+    texts = []
+    for switch in (FORWARDING[size] for size in sorted(sizes)):
         try:
-            with open("/proc/sys/" + switches[size].replace(".", "/")) as file:
+            with open("/proc/sys/" + switch.replace(".", "/")) as file:
                 if file.read().strip() == "0":
-                    log.warning(
-                        "forwarding is off; to carry traffic: sysctl -w %s=1", switches[size]
-                    )
+                    texts.append(f"forwarding is off; to carry traffic: sysctl -w {switch}=1")
         except OSError:
             pass
+    return texts

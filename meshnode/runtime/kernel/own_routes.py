@@ -1,0 +1,109 @@
+"""The routes that a node installs, in the kernel's terms: to add, remove and read back."""
+
+import socket
+from collections.abc import Collection
+from typing import NamedTuple
+
+from meshnode.prefixes import is_default, is_routable, truncate
+from meshnode.runtime.kernel import routes as kernel
+from meshnode.runtime.kernel.interfaces import IFA_ADDRESS, IFA_LOCAL, IFADDR, RTM_GETADDR
+from meshnode.runtime.kernel.netlink import (
+    CREATE,
+    EXCLUSIVE,
+    REPLACE,
+    U32,
+    Message,
+    Netlink,
+    attribute,
+    attributes,
+)
+from meshnode.runtime.kernel.routes import METRIC, PROTOCOL, RTMSG, RTN_UNICAST, Gateway
+
+RTA_PREFSRC = 7
+RTN_UNREACHABLE, RTN_THROW = 7, 9
+IFA_F_TENTATIVE = 0x40
+
+LAST_METRIC = 2**31 - 1
+"""Of routes that deliver nothing, so that any other route to the same prefix wins."""
+
+
+class Entry(NamedTuple):
+    kind: int
+    metric: int
+    gateways: tuple[Gateway, ...] = ()
+    source: bytes = b""
+
+
+UNREACHABLE = Entry(RTN_UNREACHABLE, LAST_METRIC)
+THROW = Entry(RTN_THROW, LAST_METRIC)
+"""Sends the kernel on to its next table."""
+
+
+def via(gateways: tuple[Gateway, ...], source: bytes) -> Entry:
+    return Entry(RTN_UNICAST, METRIC, gateways, source)
+
+
+def add(prefix: bytes, table: int, entry: Entry, replace: bool) -> Message:
+    if entry.gateways:
+        body = kernel.route_body(prefix, table, entry.gateways)
+        body += attribute(RTA_PREFSRC, entry.source) if entry.source else b""
+    else:
+        body = _bare_body(prefix, table, entry)
+    return kernel.RTM_NEWROUTE, CREATE | (REPLACE if replace else EXCLUSIVE), body
+
+
+def remove(prefix: bytes, table: int, entry: Entry) -> Message:
+    return kernel.RTM_DELROUTE, 0, _bare_body(prefix, table, entry)
+
+
+def remove_all(netlink: Netlink, table: int) -> None:
+    found, strays = read(netlink, table)
+    netlink.execute([remove(prefix, table, entry) for prefix, entry in found.items()] + strays)
+
+
+def read(netlink: Netlink, table: int) -> tuple[dict[bytes, Entry], list[Message]]:
+    """Return the route in force for each prefix, and the requests that remove any others."""
+    found: dict[bytes, Entry] = {}
+    distinct: dict[Entry, Entry] = {}  # one copy will do
+    strays = []
+    for body in kernel.dump_routes(netlink, table, PROTOCOL):
+        route = kernel.parse_route(body, table)
+        if route and route.metric in (METRIC, LAST_METRIC):
+            source = attributes(body, RTMSG.size).get(RTA_PREFSRC, b"")
+            entry = Entry(RTMSG.unpack_from(body)[7], route.metric, route.gateways, source)
+            if route.prefix in found:  # the kernel lists the lowest metric first
+                strays.append(remove(route.prefix, table, entry))
+            else:
+                found[route.prefix] = distinct.setdefault(entry, entry)
+    return found, strays
+
+
+def sources(
+    netlink: Netlink, announced: Collection[bytes], preferred: Collection[bytes]
+) -> dict[int, bytes]:
+    """Return, by the size of a prefix, an address of this host that the mesh routes back here.
+
+    It lies in a `preferred` prefix if one does, and then in the longest.
+    """
+    lengths = {prefix[-1] for prefix in announced if not is_default(prefix)}
+    ranked = []
+    for body in netlink.dump(RTM_GETADDR, bytes(IFADDR.size)) if lengths else ():
+        family, _, flags, _, _ = IFADDR.unpack_from(body)
+        found = attributes(body, IFADDR.size)
+        address = found.get(IFA_LOCAL) or found.get(IFA_ADDRESS)
+        if address and family in (socket.AF_INET, socket.AF_INET6) and not flags & IFA_F_TENTATIVE:
+            host = address + bytes([8 * len(address)])
+            for length in lengths if is_routable(host) else ():
+                if length <= host[-1] and (prefix := truncate(host, length)) in announced:
+                    ranked.append((prefix not in preferred, -length, address))
+    return {len(address) + 1: address for _, _, address in sorted(ranked, reverse=True)}
+
+
+def _bare_body(prefix: bytes, table: int, entry: Entry) -> bytes:
+    family = socket.AF_INET if len(prefix) == 5 else socket.AF_INET6
+    return (
+        RTMSG.pack(family, prefix[-1], 0, 0, 0, PROTOCOL, 0, entry.kind, 0)
+        + attribute(kernel.RTA_DST, prefix[:-1])
+        + attribute(kernel.RTA_TABLE, U32.pack(table))
+        + attribute(kernel.RTA_PRIORITY, U32.pack(entry.metric))
+    )
