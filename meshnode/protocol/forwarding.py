@@ -139,7 +139,7 @@ class Forwarding:
         if reached:
             distinct: dict[Hops, Hops] = {}  # one copy will do
             for prefix in self._filter(origin):
-                if way := self._node.way_to(origin):
+                if way := self._node.way_to(origin, prefix):
                     offers[prefix] = distinct.setdefault(way.next_hops, way.next_hops)
         else:
             self._accepted.pop(origin, None)
