@@ -7,12 +7,12 @@ from typing import Annotated, Any, NamedTuple, get_args
 from meshnode import values
 from meshnode.errors import ConfigError
 from meshnode.options import Option, choice, flag, switch, variable
-from meshnode.protocol.limits import MAX_LINKS, MAX_PREFIXES, MAX_TRAFFIC
+from meshnode.protocol.limits import MAX_ANNOUNCED, MAX_LINKS, MAX_TRAFFIC
 from meshnode.protocol.metrics.dance import SCORES
 from meshnode.protocol.settings import Mode, Settings, Timing
 from meshnode.protocol.timers import TIMERS
 from meshnode.textfile import read_text
-from meshnode.values import HostPort, Interface, Peer, TypedInterface, TypedPeer
+from meshnode.values import HostPort, Interface, Peer, Redistribution, TypedInterface, TypedPeer
 
 FORMAT = 1
 """The version of the file format. A file without `format` is of version 1."""
@@ -54,7 +54,9 @@ class Config(NamedTuple):
     ] = ()
     announce: Annotated[
         tuple[bytes, ...],
-        Option("PREFIX", "Have the mesh route this prefix here.", values.prefix, most=MAX_PREFIXES),
+        Option(
+            "PREFIX", "Have the mesh route this prefix here.", values.prefix, most=MAX_ANNOUNCED
+        ),
     ] = ()
     install_routes: Annotated[bool, switch("Put routes into the kernel.")] = False
     route_table: Annotated[
@@ -114,6 +116,16 @@ class Config(NamedTuple):
             "FRACTION", "For experiments: drop this share of what is sent.", values.number(0, 1)
         ),
     ] = 0.0
+    redistribute: Annotated[
+        tuple[Redistribution, ...],
+        Option(
+            "PREFIX[,le=LENGTH]",
+            "Announce the kernel's route to this prefix while it is usable. With le, also the "
+            "routes within it, up to that length.",
+            values.redistribution,
+            most=MAX_ANNOUNCED,
+        ),
+    ] = ()
 
     def checked(self) -> "Config":
         """Return it, or raise ConfigError if two settings exclude each other."""
@@ -123,6 +135,8 @@ class Config(NamedTuple):
             raise ConfigError(
                 "announce, install-routes and follow-kernel need full mode, not local"
             )
+        if self.mode == "local" and self.redistribute:
+            raise ConfigError("redistribute needs full mode, not local")
         if self.follow_kernel and self.install_routes:
             raise ConfigError("follow-kernel writes no route, so it excludes install-routes")
         if self.babeld_socket and (self.mode == "local" or self.timers == "uniform"):

@@ -44,6 +44,12 @@ class TypedInterface(NamedTuple):
     kind: LinkType
 
 
+class Redistribution(NamedTuple):
+    prefix: bytes
+    longest: int
+    """Routes within the prefix count up to this length."""
+
+
 def text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"expected text, not {value!r}")
@@ -155,6 +161,21 @@ def prefix(value: object) -> bytes:
     if not is_routable(parsed):
         raise ValueError(f"{value!r} is loopback, link-local or multicast, and cannot be routed")
     return parsed
+
+
+def redistribution(value: object) -> Redistribution:
+    """Read `PREFIX[,le=LENGTH]`."""
+    name, comma, option = text(value).partition(",")
+    parsed = prefix(name)
+    if not comma:
+        return Redistribution(parsed, parsed[-1])
+    key, _, length = map(str.strip, option.partition("="))
+    if key != "le":
+        raise ValueError(f"unknown option {option!r} in {value!r}; there is le=LENGTH")
+    least, most = parsed[-1], 8 * (len(parsed) - 1)
+    if length not in map(str, range(least, most + 1)):
+        raise ValueError(f"le in {value!r} is not a length from {least} to {most}")
+    return Redistribution(parsed, int(length))
 
 
 def route_table(value: object) -> int:

@@ -31,7 +31,7 @@ from meshnode.protocol.session.auth import KEY_BYTES, Keys
 
 NOT_SIMULATED = (
     *("id", "listen", "peer", "interface", "control", "exit_on_eof"),
-    *("install_routes", "route_table", "accept", "accept_default"),
+    *("install_routes", "route_table", "accept", "accept_default", "redistribute"),
 )
 """Settings that the topology decides, or that are about a process, its sockets or its kernel."""
 

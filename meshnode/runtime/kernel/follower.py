@@ -95,7 +95,7 @@ class Follower:
             self._routes = self._read_kernel()
         routes, neighbour_at = self._routes, self._neighbour_finder()
         announced = Counter(p for prefixes in self._prefixes.values() for p in set(prefixes))
-        announced.update(self._driver.node.settings.prefixes)
+        announced.update(self._driver.node.prefixes_of(self._driver.node.id) or ())
         self._no_route, self._no_prefix, foreign = [], [], set()
         self._shares = {}
         for key, prefixes in sorted(self._prefixes.items()):

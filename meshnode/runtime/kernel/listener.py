@@ -55,7 +55,7 @@ class Listener:
         ignore: Netlink | None = None,
         matters: Callable[[bytes], object] | None = None,
     ) -> None:
-        self._gather, self._rest_until = gather, 0.0
+        self.gather, self._rest_until = gather, 0.0
         self._on_change, self._matters = on_change, matters
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -78,7 +78,7 @@ class Listener:
     def _readable(self) -> None:
         if self._matters is None or self._has_news(self._matters):
             self._loop.remove_reader(self._socket)
-            delay = max(self._gather, self._rest_until - monotonic())
+            delay = max(self.gather, self._rest_until - monotonic())
             self._timer = self._loop.call_later(delay, self._report)
 
     def _has_news(self, matters: Callable[[bytes], object]) -> bool:
