@@ -27,8 +27,12 @@ REST = 4
 ACCEPT_PAUSE = 0.002
 """Seconds between connections. The rest wait in the kernel, where they cost the node nothing."""
 
-REQUEST_LINE = re.compile(r"([A-Z]+) (/[^ ?]*)(?:\?[^ ]*)? HTTP/1\.[01]")
-HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::[0-9]*)?")
+REQUEST_LINE = re.compile(
+    r"([A-Z]+) (?:(?i:http)://([^ /?]+)|(?=/))(/[^ ?]*)?(?:\?[^ ]*)? HTTP/1\.([0-9])"
+)
+"""Method, authority (in the absolute form), path and minor version: RFC 9112, section 3."""
+FIELD = re.compile(r"([-!#$%&'*+.^_`|~0-9A-Za-z]+):(.*)")
+HOST = re.compile(r"(?:\[([-\w.~%:]+)\]|([-\w.~%!$&'()*+,;=]*))(?::[0-9]*)?", re.ASCII)
 
 Json = dict[str, Any]
 
@@ -127,10 +131,19 @@ class HttpServer:
         first, *headers = (line.rstrip("\r") for line in head.split("\n"))
         if not (request := REQUEST_LINE.fullmatch(first)):
             return _refusal("400 Bad Request", "this is not an HTTP/1 request")
-        hosts = [line[5:].strip().lower() for line in headers if line[:5].lower() == "host:"]
+        method, authority, path, minor = request.groups()
+        fields = [field for line in headers if (field := FIELD.fullmatch(line))]
+        if len(fields) < len(headers):
+            return _refusal("400 Bad Request", "a header is not NAME: VALUE")
+        hosts = [field[2].strip(" \t") for field in fields if field[1].lower() == "host"]
+        if len(hosts) > 1 or (not hosts and minor != "0"):
+            return _refusal("400 Bad Request", "exactly one Host header is needed")
+        if not all(map(HOST.fullmatch, [*hosts, authority or ""])):
+            return _refusal("400 Bad Request", "the host is not HOST[:PORT]")
+        if authority:  # it overrides the header
+            hosts, path = [authority], path or "/"
         if _is_loopback(self.local.host) and not all(map(self._is_own, hosts)):
             return _refusal("403 Forbidden", "Host must be localhost or a loopback address")
-        method, path = request.groups()
         if method not in ("GET", "HEAD"):
             return _refusal("405 Method Not Allowed", "only GET and HEAD are served")
         if path not in self._pages:
@@ -139,7 +152,7 @@ class HttpServer:
 
     def _is_own(self, header: str) -> bool:
         """A web page can point its own name at loopback, but then sends that name as Host."""
-        match = HOST.fullmatch(header)
+        match = HOST.fullmatch(header.lower())
         host = (match[1] or match[2]) if match else ""
         return host in ("localhost", self._name) or _is_loopback(host)
 

@@ -109,6 +109,31 @@ async def test_refusals(served):
     assert (await send(address, b"\xff\x00\r\n\r\n"))[0] == 400
 
 
+async def test_the_target_and_host_are_read_as_rfc_9112_says():
+    server = http.HttpServer(HostPort("127.0.0.1", 0), {"/": lambda: http.Reply("")})
+    expected = {
+        "http://localhost:9/?x HTTP/1.1\r\nHost: localhost": 200,
+        "HTTP://[::1] HTTP/1.1\r\nHost: mesh.example": 200,
+        "http://mesh.example/ HTTP/1.1\r\nHost: localhost": 403,
+        "http://mesh.example/ HTTP/1.0": 403,
+        "http://localhost/nothing HTTP/1.0": 404,
+        "http://user@localhost/ HTTP/1.0": 400,
+        "http:/// HTTP/1.0": 400,
+        "http://localhost/ HTTP/1.1": 400,
+        "/ HTTP/1.0": 200,
+        "/ HTTP/1.1": 400,
+        "/ HTTP/1.1\r\nHost: localhost\r\nhost: localhost": 400,
+        "/ HTTP/1.1\r\nHost: local host": 400,
+        "/ HTTP/1.0\r\nHost : mesh.example": 400,
+    }
+    found = {
+        request: (await send(server.local, f"GET {request}\r\n\r\n".encode()))[0]
+        for request in expected
+    }
+    await server.close()
+    assert found == expected
+
+
 async def test_a_port_in_use_is_one_line(served):
     net, address = served
     with pytest.raises(NodeError, match=f"^cannot serve HTTP on {address}: Address already in use"):
