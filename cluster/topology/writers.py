@@ -28,7 +28,8 @@ def write_netjson(topology: Topology, values: Values) -> str:
         | ({"properties": radio} if (radio := _radio(topology, a, b)) else {})
         for a, b in _arcs(topology, both_ways=False)
     ]
-    graph = {"type": "NetworkGraph", "protocol": "static", "version": None, "metric": None}
+    # NetJSON's prose allows null for a static graph's version and metric, but its schema does not.
+    graph = {"type": "NetworkGraph", "protocol": "static", "version": "", "metric": "cost"}
     about = {"label": topology.name, "meshnode_format": FORMAT}
     return json.dumps(graph | about | {"nodes": nodes, "links": links}, indent=1) + "\n"
 

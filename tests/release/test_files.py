@@ -55,7 +55,9 @@ def test_an_old_report_opens_as_its_network(old, new, kind):
     assert load_topology("report").costs == load_topology(str(source)).costs
     if kind == "netjson":
         now = json.loads(new("analyze", source, "--format", kind).out)
-        assert not list(lost_fields(json.loads(Path("report").read_text()), now))
+        was = json.loads(Path("report").read_text())
+        was |= {"version": "", "metric": ""}  # they were null, which NetJSON's schema forbids
+        assert not list(lost_fields(was, now))
 
 
 def test_the_spreadsheet_keeps_its_columns_in_place(old, new):
