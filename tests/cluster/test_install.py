@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,26 @@ def test_installed_copy_runs_a_topology(environment, tmp_path, monkeypatch, orig
     assert "--peer" in call(environment / "bin/meshnode", "start", "--help", cwd=tmp_path)
     if origin == "wheel":
         check_the_pytest_fixture(pip, environment / "bin/pytest", tmp_path)
+
+
+def test_the_lowest_versions_allowed_work(tmp_path, monkeypatch):
+    require(sys.version_info[:2] == (3, 11), "the lowest versions have wheels for Python 3.11")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert all(">=" in each for each in needs)
+    python = tmp_path / "venv/bin/python"
+    call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    install = [sys.executable, "-m", "pip", "--python", python, "install", "--no-compile"]
+    call(*install, "--only-binary=:all:", *(each.replace(">=", "==") for each in needs))
+
+    def meshcluster(*arguments):
+        return call(python, "-m", "cluster", *arguments, cwd=tmp_path)
+
+    assert "TOPOLOGY" in meshcluster("run", "--help")
+    assert json.loads(meshcluster("run", "ring:4", "--json"))["nodes"]["0"]["betweenness"] == 0.5
+    assert "new link" in meshcluster("analyze", "ring:5", "--report", "ring.html")
+    assert "--peer" in call(python, "-m", "meshnode", "start", "--help", cwd=tmp_path)
 
 
 def check_the_pytest_fixture(pip, command, directory):
