@@ -126,6 +126,7 @@ class Config(NamedTuple):
             most=MAX_ANNOUNCED,
         ),
     ] = ()
+    babeld_force: Annotated[bool, switch("Tune a babeld before 1.14, which may crash.")] = False
 
     def checked(self) -> "Config":
         """Return it, or raise ConfigError if two settings exclude each other."""

@@ -56,7 +56,7 @@ def babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
 
 
 def tuned_babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
-    flags = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
+    flags = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf", "--babeld-force"
     return babeld(wiring, node, stem) + meshnode(wiring, node, stem, *flags)
 
 

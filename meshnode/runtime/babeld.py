@@ -8,6 +8,7 @@ a few hellos, so changes are rare and made one interface at a time.
 
 import asyncio
 import os
+import re
 import shlex
 from dataclasses import dataclass
 
@@ -20,6 +21,10 @@ DEFAULT_HELLO = 4.0
 """babeld's own."""
 
 TIMEOUT = 5.0
+
+SAFE_SINCE = (1, 14)
+"""An earlier babeld keeps the neighbours of a flushed interface, and reads freed memory when
+anybody next asks it for a `dump`."""
 
 
 @dataclass
@@ -59,7 +64,8 @@ def read_babeld_config(path: str) -> BabeldConfig:
 
 
 class Babeld:
-    def __init__(self, driver: Driver, socket: str, config_file: str) -> None:
+    def __init__(self, driver: Driver, socket: str, config_file: str, force: bool = False) -> None:
+        self._force = force
         self._driver = driver
         self._socket = socket
         self._config = read_babeld_config(config_file)
@@ -94,9 +100,12 @@ class Babeld:
                     await self._apply(node.hello_rate)
                     self.trouble = None
                 except OSError as error:
+                    cause = str(error)
+                    if isinstance(error, PermissionError):
+                        cause += "; let this user write to it, as deploy/babeld-socket.conf does"
                     if self.trouble is None:
-                        log.warning("cannot tune babeld, and will keep trying: %s", error)
-                    self.trouble = f"cannot tune babeld at {self._socket}: {error}"
+                        log.warning("cannot tune babeld, and will keep trying: %s", cause)
+                    self.trouble = f"cannot tune babeld at {self._socket}: {cause}"
                     pace.hurry()
 
     def _started(self) -> int | None:
@@ -136,16 +145,31 @@ class Babeld:
         async with asyncio.timeout(TIMEOUT):
             reader, writer = await asyncio.open_unix_connection(self._socket)
             try:
+                greeting = await _answer(reader, "the connection")
+                if not self._force:
+                    _check_version(greeting)
                 writer.write("".join(f"{command}\n" for command in commands).encode())
-                for command in ("the connection", *commands):
-                    while (
-                        line := (await reader.readline()).decode(errors="replace").strip()
-                    ) != "ok":
-                        if not line or line.split()[0] in ("no", "bad"):
-                            raise OSError(
-                                f"babeld refused {command!r}; is the socket local-path-readwrite?"
-                            )
-                        lines.append(line)
+                for command in commands:
+                    lines += await _answer(reader, command)
             finally:
                 writer.close()
         return lines
+
+
+async def _answer(reader: asyncio.StreamReader, command: str) -> list[str]:
+    lines = []
+    while (line := (await reader.readline()).decode(errors="replace").strip()) != "ok":
+        if not line or line.split()[0] in ("no", "bad"):
+            raise OSError(f"babeld refused {command!r}; is the socket local-path-readwrite?")
+        lines.append(line)
+    return lines
+
+
+def _check_version(greeting: list[str]) -> None:
+    version = next((line[8:] for line in greeting if line.startswith("version ")), "unknown")
+    numbers = re.match(r"(?:babeld-)?([0-9]{1,9})\.([0-9]{1,9})", version)
+    if not numbers or (int(numbers[1]), int(numbers[2])) < SAFE_SINCE:
+        raise OSError(
+            f"its version is {version}, and tuning can crash a babeld before 1.14; "
+            "upgrade it, or insist with --babeld-force"
+        )

@@ -68,7 +68,9 @@ class Daemon:
             if config.babeld_socket:
                 from meshnode.runtime.babeld import Babeld
 
-                self.babeld = Babeld(self.driver, config.babeld_socket, config.babeld_config)
+                self.babeld = Babeld(
+                    self.driver, config.babeld_socket, config.babeld_config, config.babeld_force
+                )
                 stack.push_async_callback(self.babeld.restore)
             if config.http:
                 from meshnode.runtime.http import HttpServer, node_pages

@@ -70,7 +70,8 @@ def babel_hello(lab, at, sender):
 
 async def test_babeld_is_tuned_and_put_back(daemons):
     def flags(stem):
-        return "--hello=0.2", f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
+        files = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
+        return "--hello=0.2", "--babeld-force", *files
 
     with Beside(network("a b, b c, c d, d a, a leaf 3"), "babeld") as lab:
         lab.start(flags)
