@@ -270,6 +270,11 @@ class Node:
     def has_link(self, address: Address | None) -> bool:
         return address in self.sensing.links
 
+    def hears_us(self, address: Address) -> bool:
+        """Whether a link proves that unicast arrives there. A radio's lives on multicast alone."""
+        link = self.sensing.links.get(address)
+        return link is not None and link.kind != "wireless"
+
     def adjacencies(self) -> Iterator[Adjacency]:
         for key, neighbour in self.neighbours.items():
             addresses = list(map(bytes.fromhex, neighbour.link.heard[records.ADDRESS]))

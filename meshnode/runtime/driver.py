@@ -19,6 +19,7 @@ class Driver:
         self.udp = udp
         self.now = monotonic()
         self.node = Node(settings, self.now, SystemRandom())
+        udp.has_link, udp.hears_us = self.node.has_link, self.node.hears_us
         self.watchers: list[Callable[[], None]] = []
         """Called whenever the node may have changed, after its datagrams have left."""
         self.drops: Callable[[Address], bool] | None = None

@@ -1,7 +1,8 @@
 """The node's UDP socket.
 
 It is a plain non-blocking socket, not a transport, so that everything waiting can be read in one
-go before a timer judges a neighbour silent.
+go before a timer judges a neighbour silent. sources.py picks the address that a datagram comes
+from, and spares.py keeps one stuck interface from blocking the others.
 """
 
 import errno
@@ -16,12 +17,18 @@ from meshnode.config import PORT
 from meshnode.errors import NodeError
 from meshnode.protocol import BEACON_GROUP, Address
 from meshnode.protocol.limits import MAX_DATAGRAM
+from meshnode.runtime.sources import MAPPED, SPACE, Sources, ask_for_destinations, sent_from
+from meshnode.runtime.spares import Spares
 from meshnode.values import HostPort
 
 GROUP = "ff12::6d65:7368"
 """Link-local scope, not assigned by IANA; the last four bytes spell "mesh"."""
 
+LINUX = sys.platform == "linux"
+
 MSG_CONFIRM = 0x800
+"""Tells the kernel that the neighbour's MAC is still right, which spares its own probes. Said of
+a neighbour that does not answer, it would keep a wrong MAC for good."""
 
 CS6 = 0xC0
 """The traffic class of network control (RFC 4594), for the queues of radios and other routers."""
@@ -61,22 +68,62 @@ class Udp:
         self.joined: dict[str, int] = {}
         self._scopes: dict[str, int] = {}
         self.address_of = lru_cache(maxsize=8192)(self._address_of)
+        self.has_link: Callable[[Address], bool] = lambda _: False
+        self.hears_us: Callable[[Address], bool] = lambda _: False
+        """These two are the node's, once it has a driver."""
+        self._spares = Spares(self.socket, _prioritise)
+        self._bound: bytes | None = None
+        self._sources: Sources | None = None
+        if self.local.host not in ("::", "0.0.0.0"):
+            self._bound = socket.inet_pton(self.socket.family, self.local.host).removeprefix(MAPPED)
+        elif LINUX:
+            ask_for_destinations(self.socket)
+            self._sources = Sources(lambda address: self.has_link(address))
 
     def drain(self, deliver: Callable[[bytes, Address], None]) -> None:
+        sources = self._sources
         for _ in range(BATCH):
             try:
-                data, source = self.socket.recvfrom(MAX_DATAGRAM + 1)
+                if sources:
+                    data, ancillary, _, source = self.socket.recvmsg(MAX_DATAGRAM + 1, SPACE)
+                else:
+                    data, source = self.socket.recvfrom(MAX_DATAGRAM + 1)
             except OSError:  # nothing left, or news of an earlier send
                 return
-            deliver(data, self.address_of(source))
+            sender = self.address_of(source)
+            if sources:
+                sources.note(sender, ancillary)
+            deliver(data, sender)
 
     def send(self, data: bytes, to: Address) -> None:
+        own = self._sources.toward(to) if self._sources else None
+        try:
+            self._send(data, to, own)
+        except OSError as error:
+            if own is None or isinstance(error, BlockingIOError):
+                raise
+            self._send(data, to, None)  # the host may no longer have that address
+
+    def _send(self, data: bytes, to: Address, own: bytes | None) -> None:
+        flags = 0
+        where: tuple[Any, ...]
         if not to.interface:
-            host = f"::ffff:{to.host}" if self._six and ":" not in to.host else to.host
-            self.socket.sendto(data, (host, to.port))
+            where = (f"::ffff:{to.host}" if self._six and ":" not in to.host else to.host, to.port)
         elif index := self.indexes.get(to.interface):
-            # We test reachability ourselves, so the kernel is told to spare its own probes.
-            self.socket.sendto(data, MSG_CONFIRM, (to.host, to.port, 0, index))
+            where = (to.host, to.port, 0, index)
+            flags = MSG_CONFIRM if self.hears_us(to) else 0
+        else:
+            return
+        try:
+            if own is None:
+                self.socket.sendto(data, flags, where)
+            else:
+                self.socket.sendmsg((data,), sent_from(own), flags, where)
+        except BlockingIOError:
+            if not LINUX:
+                raise
+            where = (to.host, *where[1:])
+            self._spares.toward(to).sendmsg((data,), sent_from(own or self._bound), flags, where)
 
     def group(self, interface: str) -> Address:
         return Address(GROUP, self.local.port, interface)
@@ -103,6 +150,7 @@ class Udp:
         self._reindex()
 
     def close(self) -> None:
+        self._spares.close()
         self.socket.close()
 
     def _reindex(self) -> None:

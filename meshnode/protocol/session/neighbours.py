@@ -26,7 +26,12 @@ class Neighbour:
         boot = self.links[-1].boot  # after a restart, links to its former self linger a moment
         # The vote is sent after the routes, so a link that has brought one is ready for use.
         current = (link for link in self.links if link.boot == boot)
-        self.link = min(current, key=lambda link: (not link.heard[VOTE], link.cost))
+        self.link = min(current, key=lambda link: (not link.heard[VOTE], link.cost, _is_ipv4(link)))
+
+
+def _is_ipv4(link: Link) -> bool:
+    """An IPv6 next hop can carry routes of both families, and an IPv4 one only its own."""
+    return ":" not in link.address.host
 
 
 class Neighbours(dict[str, Neighbour]):
