@@ -11,6 +11,7 @@ from cluster.errors import InputError
 from cluster.reference import BlockCache, reference
 from cluster.reference.expected import add_path_fields, by_brandes
 from cluster.reference.puzis import by_blocks
+from cluster.reference.sent import to_gateways
 from cluster.topology.model import Topology
 from meshnode.cost import UNIT
 
@@ -25,7 +26,7 @@ class Analysis:
     topology: Topology = field(repr=False)
     """A copy of the network as it was analysed."""
     nodes: dict[str, dict[str, Any]] = field(repr=False)
-    """Each node's ten fields, `eigenvector`, and the variants of betweenness asked for."""
+    """Each node's ten fields, `eigenvector`, any `gateway_load`, and the variants asked for."""
     critical_nodes: list[str]
     _cache: BlockCache = field(repr=False, compare=False)
 
@@ -68,6 +69,11 @@ def analyze(
     else:
         centrality = by_brandes(topology, expected.traffic)
     add_path_fields(expected.nodes, centrality)
+    if topology.gateways:
+        for node, load in to_gateways(topology.costs, expected.traffic, topology.gateways)[
+            0
+        ].items():
+            expected.nodes[node]["gateway_load"] = load
 
     for node, value in eigenvector(topology.costs).items():
         values, others = expected.nodes[node], len(expected.component[node].nodes) - 1

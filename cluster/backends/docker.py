@@ -26,6 +26,7 @@ from cluster.containers.engine import attempt, check_engine, check_native, docke
 from cluster.containers.image import USER, ensure_image
 from cluster.errors import ClusterError
 from cluster.model.faults import LinkFault
+from cluster.model.gateways import gateway_arguments
 from cluster.model.record import Record
 from cluster.topology import Topology
 
@@ -136,6 +137,7 @@ class DockerBackend(Backend):
             *containers.node_command(
                 node, interfaces, prefixes, self.settings, types if self.settings.radio else None
             ),
+            *gateway_arguments(self.topology, node, self.settings.mode, installs=True),
             *([f"--key-file={KEY}"] if self.settings.auth else []),
         ]
 

@@ -21,6 +21,7 @@ from cluster.backends.child import Child, last_words
 from cluster.backends.control import ControlClient
 from cluster.backends.network import log_name, make_key, make_log_directory
 from cluster.errors import ClusterError
+from cluster.model.gateways import gateway_arguments
 from cluster.model.record import Record
 from cluster.topology import Topology
 
@@ -111,6 +112,7 @@ class LocalBackend(Backend):
             f"--id={node}",
             f"--control={self.controls[node].path}",
             *self.link_arguments(node),
+            *gateway_arguments(self.topology, node, self.settings.mode, self.forwards),
             *self.settings.node_arguments(),
             *([f"--key-file={self._key}"] if self.settings.auth else []),
             *([] if self.record.stays else ["--exit-on-eof"]),

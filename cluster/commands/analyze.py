@@ -7,6 +7,7 @@ import typer
 
 from cluster import analysis
 from cluster.commands import options, output
+from cluster.model.gateways import add_gateways
 from cluster.report.result import analysis_result
 from cluster.signals import interruptible
 
@@ -38,6 +39,7 @@ def analyze(
     file: output.Output = None,
     report: output.Report = None,
     everything: output.Everything = False,
+    gateways: options.Gateways = None,
 ) -> None:
     """Rank a topology's nodes and find its weak points, without starting a node.
 
@@ -54,6 +56,8 @@ def analyze(
     }
     with interruptible("the analysis is stopped"):
         topology = options.read_topology(source, seed, cost, input_format)
+        add_gateways(topology, gateways or ())
+        output.check_sort(wanted, topology)
         result = analysis_result(
             analysis.analyze(topology, **settings), settings, findings=wanted.shows_findings
         )

@@ -16,6 +16,7 @@ from cluster.errors import ClusterError
 from cluster.lab.lab import Lab
 from cluster.lab.run import LAST_LOOK_SECONDS, default_timeout
 from cluster.model import store
+from cluster.model.gateways import add_gateways
 from cluster.model.record import Record
 from cluster.report.output import Options
 from cluster.report.result import run_result
@@ -68,10 +69,12 @@ def up(
     auth: options.Auth = False,
     image: options.Image = None,
     radio: options.Radio = False,
+    gateways: options.Gateways = None,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
     options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
+    add_gateways(topology, gateways or (), mode.value)
     if radio:
         topology = options.radio_topology(topology, backend)
     settings = Settings(

@@ -151,6 +151,10 @@ Radio = Annotated[
     bool,
     typer.Option("--radio", help="Links lose frames by their qualities, and nodes measure them."),
 ]
+Gateways = Annotated[
+    list[str] | None,
+    typer.Option("--gateway", metavar="ID", help="A node with an Internet uplink. Repeatable."),
+]
 Image = Annotated[
     str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
 ]

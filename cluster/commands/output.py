@@ -12,6 +12,7 @@ from cluster.report.destination import check_paths
 from cluster.report.metrics import METRICS
 from cluster.report.output import Format, Options, Result, emit
 from cluster.report.terminal import say
+from cluster.topology import Topology
 from meshnode.protocol.metrics.table import NUMERIC
 
 _SUFFIXES = {f".{kind}": kind for kind in Format} | {".xml": Format.graphml}
@@ -82,6 +83,11 @@ def prepare(
     if brief and top is None:
         top = BRIEF_ROWS
     return Options(kind, output, report, top or None, sort, brief)
+
+
+def check_sort(wanted: Options, topology: Topology) -> None:
+    if wanted.sort == "gateway_load" and not topology.gateways:
+        raise InputError("--sort gateway_load: the network has no gateway; name one with --gateway")
 
 
 def deliver(result: Result, options: Options) -> None:

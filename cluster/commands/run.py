@@ -16,6 +16,7 @@ from cluster.commands import options, output
 from cluster.lab.player import Player
 from cluster.lab.run import Outcome, default_timeout, run_network
 from cluster.lab.scenario import read_scenario
+from cluster.model.gateways import add_gateways
 from cluster.model.record import Record
 from cluster.report.result import run_result
 from cluster.report.table import print_failure
@@ -53,6 +54,7 @@ def run(
     reorder: options.Reorder = None,
     everything: output.Everything = False,
     radio: options.Radio = False,
+    gateways: options.Gateways = None,
 ) -> None:
     """Run a topology, live or simulated, verify every node, and rank them.
 
@@ -75,6 +77,8 @@ def run(
     )
     options.check_image(backend, image)
     topology = options.read_topology(source, seed, cost, input_format)
+    add_gateways(topology, gateways or (), mode.value)
+    output.check_sort(wanted, topology)
     if radio:
         topology = options.radio_topology(topology, backend)
     settings = Settings(

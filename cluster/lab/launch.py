@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -13,6 +13,7 @@ from cluster.errors import ClusterError, InputError
 from cluster.lab.mesh import Mesh, check_seconds
 from cluster.lab.run import default_timeout, removed_afterwards
 from cluster.model.faults import check_loss
+from cluster.model.gateways import add_gateways
 from cluster.model.record import Record
 from cluster.model.settings import Settings
 from cluster.sim import Medium
@@ -47,6 +48,7 @@ async def launch(
     image: str | None = None,
     medium: Medium | None = None,
     radio: bool = False,
+    gateways: Iterable[str] = (),
 ) -> AsyncIterator[Mesh]:
     """Start a node for each of the topology's, and remove them all however the block ends.
 
@@ -70,6 +72,7 @@ async def launch(
         radio=radio,
     )
     graph = _topology(topology, seed, cost, format)
+    add_gateways(graph, gateways, settings.mode)
     if radio:
         graph = without_faint_links(on_the_air(graph))
     network = _network(backend, graph, settings, medium, seed)

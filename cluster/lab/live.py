@@ -13,7 +13,8 @@ from cluster.lab.lab import Lab
 from cluster.model import store
 from cluster.model.faults import describe
 from cluster.model.record import FILE, Record
-from cluster.reference import FIELDS, BlockCache, Expected, reference
+from cluster.reference import BlockCache, Expected, reference
+from cluster.report.document import reported_fields
 from cluster.report.html import page_data
 from cluster.report.links import links_of, reported_details
 from cluster.report.result import Result
@@ -123,7 +124,7 @@ class LiveLab:
             await asyncio.sleep(sample_interval(len(self._current.costs)))
 
     def _read(self, node: str, status: dict[str, Any]) -> _Report:
-        values = {name: status.get(name) for name in FIELDS}
+        values = {name: status.get(name) for name in reported_fields(self.record.topology)}
         kept = status if self._measured else {"neighbours": status.get("neighbours")}
         return _Report(_version(status), values, kept, time.monotonic(), self._judge(node, status))
 

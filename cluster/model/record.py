@@ -65,6 +65,7 @@ class Record:
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
             "topology": {name: getattr(self.topology, name) for name in TOPOLOGY_FIELDS},
             **_radio_as_json(self.topology),
+            "gateways": sorted(self.topology.gateways),
             "settings": settings,
             "conditions": {
                 "nodes": conditions.nodes,
@@ -114,7 +115,10 @@ def _topology_from_json(document: dict[str, Any]) -> Topology:
     fields = {**document["topology"]}
     for name in BY_DIRECTION:
         fields[name] = {(a, b): value for a, b, value in document.get(name, ())}
-    return Topology(**fields)
+    topology = Topology(**fields, gateways=set(document.get("gateways", ())))
+    if not topology.gateways <= set(topology.costs):
+        raise ValueError("a gateway is no node of the topology")
+    return topology
 
 
 TOPOLOGY_FIELDS = ("name", "costs", "labels", "notices")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cluster.errors import InputError
-from cluster.reference import brandes, dance, lbc, load
+from cluster.reference import brandes, dance, lbc, load, sent
 from cluster.reference.blocks import block_trees
 from cluster.reference.cache import BlockCache
 from cluster.reference.paths import all_paths
@@ -41,6 +41,7 @@ class Component:
     """Sorted."""
     critical_nodes: list[str]
     """Sorted."""
+    has_gateway: bool = False
 
 
 @dataclass
@@ -55,6 +56,10 @@ class Expected:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each node's `FIELDS`."""
     component: dict[str, Component] = field(default_factory=dict)
+    gateway_load: dict[str, float] = field(default_factory=dict)
+    """Empty in local mode, as are the next two."""
+    load_sent: sent.Sent = field(default_factory=dict)
+    gateway_load_sent: sent.Sent = field(default_factory=dict)
     _distances: dict[str, Sequence[int]] = field(default_factory=dict, repr=False)
     """To each destination, in the order of its component's nodes: 8 bytes a pair."""
     _position: dict[str, int] = field(default_factory=dict, repr=False)
@@ -97,6 +102,8 @@ def reference(
         raise InputError(f"unknown score {score!r}: choose {' or '.join(dance.SCORES)}")
     if strangers := traffic.keys() - topology.costs.keys():
         raise InputError(f"traffic is given for {min(strangers)!r}, which is not in the topology")
+    if strangers := topology.gateways - topology.costs.keys():
+        raise InputError(f"the gateway {min(strangers)!r} is not in the topology")
 
     expected = Expected(
         mode,
@@ -105,7 +112,7 @@ def reference(
         topology.copy().costs,
     )
     _add_local_fields(expected)
-    _add_components(expected)
+    _add_components(expected, topology.gateways)
     if mode == "full":
         if cache is None:
             centrality = by_brandes(topology, expected.traffic, distances=True)
@@ -113,7 +120,17 @@ def reference(
             centrality = by_blocks(topology.costs, expected.traffic, distances=True, cache=cache)
         expected._distances = centrality.distances
         add_path_fields(expected.nodes, centrality)
+        _add_amounts_sent(expected, topology.gateways)
     return expected
+
+
+def _add_amounts_sent(expected: Expected, gateways: set[str]) -> None:
+    costs, traffic = expected.neighbours, expected.traffic
+    expected.gateway_load, expected.gateway_load_sent = sent.to_gateways(costs, traffic, gateways)
+    for node, component in expected.component.items():
+        if node == component.nodes[0]:
+            members = component.nodes
+            expected.load_sent |= sent.to_everyone(costs, traffic, members, expected._distances)
 
 
 def _add_local_fields(expected: Expected) -> None:
@@ -129,11 +146,12 @@ def _add_local_fields(expected: Expected) -> None:
         values["role"], values["critical_node"] = elected[node]
 
 
-def _add_components(expected: Expected) -> None:
+def _add_components(expected: Expected, gateways: set[str]) -> None:
     for tree in block_trees(expected.neighbours):
         members = sorted(tree.nodes)
         critical = [node for node in members if expected.nodes[node]["role"] == "critical"]
-        expected.component.update(dict.fromkeys(members, Component(members, critical)))
+        component = Component(members, critical, not gateways.isdisjoint(members))
+        expected.component.update(dict.fromkeys(members, component))
         expected._position.update((node, place) for place, node in enumerate(members))
 
 

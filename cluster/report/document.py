@@ -13,10 +13,20 @@ MAX_MISMATCHES = 1000
 """One wrong value shows in every node's view, so a failed run can have millions."""
 
 
+def reported_fields(topology: Topology) -> tuple[str, ...]:
+    return (*FIELDS, "gateway_load") if topology.gateways else FIELDS
+
+
+def gateways_entry(topology: Topology) -> dict[str, list[str]]:
+    return {"gateways": sorted(topology.gateways)} if topology.gateways else {}
+
+
 def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
     """Return what the nodes reported. A node that never answered is left out of `nodes`."""
     nodes = {
-        node: {name: json_safe(verdict.statuses[node].get(name)) for name in FIELDS}
+        node: {
+            name: json_safe(verdict.statuses[node].get(name)) for name in reported_fields(topology)
+        }
         for node in topology.nodes
         if node in verdict.statuses
     }
@@ -30,6 +40,7 @@ def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
         "mismatches": [mismatch.as_json() for mismatch in mismatches[:MAX_MISMATCHES]],
         "mismatch_count": len(mismatches),
         "critical_nodes": sorted(n for n, values in nodes.items() if values["role"] == "critical"),
+        **gateways_entry(topology),
         "nodes": nodes,
         "link_details": reported_details(topology, links_of(verdict.statuses, topology)),
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 from cluster.analysis import Analysis, find
 from cluster.analysis.finding import Finding
-from cluster.report.document import FORMAT, run_document
+from cluster.report.document import FORMAT, gateways_entry, run_document
 from cluster.report.links import file_details
 from cluster.topology import Topology
 from cluster.verify.collector import Verdict
@@ -49,6 +49,7 @@ def analysis_result(
         "settings": dict(settings),
         "links": topology.link_count,
         "critical_nodes": critical,
+        **gateways_entry(topology),
         "nodes": nodes,
         "link_details": file_details(topology),
     }

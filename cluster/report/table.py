@@ -58,7 +58,8 @@ def print_ranking(
     local = default_metric(nodes) != "betweenness"
     by = by or default_metric(nodes)
     fields = [name for name in _COLUMNS if not (local and name in ("betweenness", "load"))]
-    variants = [name for name in available(nodes) if name.startswith(("betweenness_", "routed"))]
+    extras = ("betweenness_", "routed", "gateway")
+    variants = [name for name in available(nodes) if name.startswith(extras)]
     if more := [name for name in dict.fromkeys([*variants, by]) if name not in fields]:
         # They take the place of load, so that 80 columns still do.
         fields = [name for name in fields if name != "load" or name == by] + more

@@ -24,6 +24,7 @@ from cluster.sim.weather import Path, Weather
 from cluster.sim.wiring import Host, Wire, connect
 from cluster.topology import Topology
 from cluster.topology.radio import on_the_air
+from meshnode.prefixes import DEFAULT_ROUTES
 from meshnode.protocol import BEACON_GROUP, Address, LinkType, Node, Settings
 from meshnode.protocol.journal import Event
 from meshnode.protocol.session.auth import Keys
@@ -85,7 +86,7 @@ class Simulation:
             on_the_air(topology) if radio and topology.qualities else topology
         )
         self.conditions = Conditions()
-        self.settings = settings
+        self.settings = _with_gateways(settings, topology.gateways)
         self.air = air or Medium()
         self.keys = keys
         self.rng = Random(seed)
@@ -121,6 +122,7 @@ class Simulation:
     def current(self) -> Topology:
         """The network that the working nodes should now see, with the qualities of this moment."""
         current = self.conditions.current(self.topology)
+        current.gateways.update(filter(self._announces_default, current.costs))
         if self.radio:
             current.qualities = {
                 way: path.quality(self.now)
@@ -202,6 +204,11 @@ class Simulation:
             if host.node and host.waiting is None and before != (wire.carrier, wire.cost):
                 self._plug(host.node, wire)
                 self._step(host, host.node)
+
+    def _announces_default(self, key: str) -> bool:
+        node, settings = self.hosts[key].node, self.settings(key)
+        given = settings.prefixes if node is None or is_released(node) else node.tables.prefixes
+        return settings.mode == "full" and any(prefix in given for prefix in DEFAULT_ROUTES)
 
     def _set_link(self, a: str, b: str) -> None:
         for number in range(len(self._links[a, b])):
@@ -300,6 +307,18 @@ class Simulation:
         if air.reorder and random() < air.reorder:
             arrival += REORDER_BY * random()
         heappush(self._queue, (arrival, next(self._order), wire.to, data, wire.source))
+
+
+def _with_gateways(
+    settings: Callable[[str], Settings], gateways: Collection[str]
+) -> Callable[[str], Settings]:
+    def of(node: str) -> Settings:
+        given = settings(node)
+        if node not in gateways:
+            return given
+        return given._replace(prefixes=tuple(dict.fromkeys((*DEFAULT_ROUTES, *given.prefixes))))
+
+    return of
 
 
 def is_released(node: object) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from cluster.reference import Expected, reference
-from cluster.sim.network import Simulation
+from cluster.sim.network import Simulation, is_released
 from cluster.topology import Topology
 from cluster.verify.checks import Mismatch, check, is_exact
 from cluster.verify.radio import Costs, MeasuredLinks, reported_costs
@@ -108,7 +108,10 @@ class _Watch:
         version = node.boot, node.revision
         if self._checked.get(node.id, (None,))[0] != version:
             report = self._simulation.status(node, self._simulation.now)
-            self._checked[node.id] = version, is_exact(node.id, report, self.expected)
+            self._checked[node.id] = (
+                version,
+                is_exact(node.id, report, self.expected, _released(self._simulation)),
+            )
             self.statuses[node.id] = _slim(report)
         return self._checked[node.id][1]
 
@@ -158,6 +161,10 @@ class _MeasuredWatch(_Watch):
         return node.settled  # a very weak link may be missing
 
 
+def _released(simulation: Simulation) -> set[str]:
+    return {key for key, host in simulation.hosts.items() if is_released(host.node)}
+
+
 def _slim(report: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in report.items() if key not in BULKY}
 
@@ -173,5 +180,5 @@ def _explain(simulation: Simulation, watch: _Watch, verdict: Verdict) -> None:
         report = simulation.status(nodes[key], simulation.now)
         verdict.statuses[key] = _slim(report)
         if len(verdict.mismatches) < MAX_MISMATCHES:
-            found = check(key, report, expected)
+            found = check(key, report, expected, _released(simulation))
             verdict.mismatches += [each for each in found if each not in link_faults]

@@ -26,6 +26,8 @@ class Topology:
     """By (a, b): the share of a's multicast frames that reach b. Absent where it is not known."""
     types: dict[tuple[str, str], LinkType] = field(default_factory=dict)
     """By (a, b), for both directions. Absent where it is not known."""
+    gateways: set[str] = field(default_factory=set)
+    """The nodes that announce a default route."""
 
     @property
     def nodes(self) -> list[str]:
@@ -64,8 +66,10 @@ class Topology:
             self.remove_link(node, neighbour)
         del self.costs[node]
         self.labels.pop(node, None)
+        self.gateways.discard(node)
 
     def copy(self) -> "Topology":
         costs = {node: dict(neighbours) for node, neighbours in self.costs.items()}
         labels, notices = dict(self.labels), list(self.notices)
-        return Topology(self.name, costs, labels, notices, dict(self.qualities), dict(self.types))
+        qualities, types = dict(self.qualities), dict(self.types)
+        return Topology(self.name, costs, labels, notices, qualities, types, set(self.gateways))

@@ -36,6 +36,13 @@ class Account:
     warnings: list[str]
     status: dict[str, Any]
 
+    @property
+    def is_gateway(self) -> bool:
+        """By the prefixes that it announces, which a node of any release lists."""
+        own = self.status["network"].get(self.id)
+        prefixes = own.get("prefixes") if isinstance(own, dict) else None
+        return isinstance(prefixes, list) and ("0.0.0.0/0" in prefixes or "::/0" in prefixes)
+
 
 def read_account(status: dict[str, Any]) -> Account:
     """Raise NoAnswer unless this is a status. Its values may still be wrong."""

@@ -1,7 +1,7 @@
 """Compare what one node reports with the reference. Pure, and trusts nothing in a status."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ MISSING = "(missing)"
 PRESENT = "(present)"
 SILENT = "(no answer)"
 _SHOWN_CHARACTERS = 200
-_LATER = {metric.name for metric in LATER}
+_LATER = {metric.name for metric in LATER} - {"gateway_load"}  # that one has a stricter rule
 
 
 @dataclass(frozen=True)
@@ -54,28 +54,61 @@ class Mismatch:
         return printable(f"node {self.node}: {problem}")
 
 
-def check(node: str, status: dict[str, Any], expected: Expected) -> list[Mismatch]:
-    """Return all that is wrong in a node's status."""
-    return list(_mismatches(node, status, expected))
+def is_first_release(status: Mapping[str, Any]) -> bool:
+    """Whether a node's own status shows it to be of the release that has no `gateway_load`."""
+    return "gateway_load" not in status
 
 
-def is_exact(node: str, status: dict[str, Any], expected: Expected) -> bool:
+def check(
+    node: str, status: dict[str, Any], expected: Expected, released: Collection[str] | None = None
+) -> list[Mismatch]:
+    """Return all that is wrong in a node's status.
+
+    `released` are the nodes of the first release. Without it, this status is taken at its word.
+    """
+    return list(_mismatches(node, status, expected, released))
+
+
+def is_exact(
+    node: str, status: dict[str, Any], expected: Expected, released: Collection[str] | None = None
+) -> bool:
     """Return whether `check` would find nothing, stopping at the first fault."""
-    return next(_mismatches(node, status, expected), None) is None
+    return next(_mismatches(node, status, expected, released), None) is None
 
 
-def _mismatches(node: str, status: object, expected: Expected) -> Iterator[Mismatch]:
+def _mismatches(
+    node: str, status: object, expected: Expected, released: Collection[str] | None
+) -> Iterator[Mismatch]:
     if not isinstance(status, dict) or "error" in status:
         yield Mismatch(node, "status", "a status", status)
         return
     component = expected.component[node]
+    if released is None:
+        released = _said_to_be_released(node, status)
+    # A released node passes no amounts on, so that no sum in its component is known.
+    unknown = component.has_gateway and any(n in released for n in component.nodes)
+
+    def summary(other: str) -> dict[str, Any]:
+        values = expected.nodes[other] | {"traffic": expected.traffic[other]}
+        if node not in released and other not in released:
+            values["gateway_load"] = None if unknown else expected.gateway_load.get(other)
+        return values
+
     own: dict[str, Any] = {"id": node, "mode": expected.mode, "score": expected.score}
-    own |= _summary(node, expected) | {"critical_nodes": component.critical_nodes}
+    own |= summary(node) | {"critical_nodes": component.critical_nodes}
     for key, value in own.items():
         if _wrong(key, value, reported := status.get(key, MISSING)):
             yield Mismatch(node, key, value, reported)
 
-    neighbours = {n: {"cost": cost / UNIT} for n, cost in expected.neighbours[node].items()}
+    neighbours: dict[str, dict[str, Any]] = {}
+    load, uplink = expected.load_sent.get(node, {}), expected.gateway_load_sent.get(node, {})
+    for n, cost in expected.neighbours[node].items():
+        neighbours[n] = {"cost": cost / UNIT}
+        if node not in released:
+            neighbours[n] |= {
+                "load": load.get(n),
+                "gateway_load": None if unknown else uplink.get(n),
+            }
     yield from _table(node, status, "neighbours", neighbours)
     routes = {
         destination: {"distance": route.distance / UNIT, "next_hops": route.next_hops}
@@ -83,11 +116,13 @@ def _mismatches(node: str, status: object, expected: Expected) -> Iterator[Misma
     }
     yield from _table(node, status, "routes", routes)
     known = component.nodes if expected.mode == "full" else []
-    yield from _table(node, status, "network", {n: _summary(n, expected) for n in known})
+    yield from _table(node, status, "network", {n: summary(n) for n in known})
 
 
-def _summary(node: str, expected: Expected) -> dict[str, Any]:
-    return expected.nodes[node] | {"traffic": expected.traffic[node]}
+def _said_to_be_released(node: str, status: dict[str, Any]) -> set[str]:
+    network = status.get("network")
+    rows = (network if isinstance(network, dict) else {}) | {node: status}
+    return {n for n, row in rows.items() if isinstance(row, dict) and is_first_release(row)}
 
 
 def _table(

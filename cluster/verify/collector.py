@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 from cluster.reference import BlockCache, Expected, reference
 from cluster.topology.model import Topology
-from cluster.verify.checks import SILENT, Mismatch, as_number, check, is_exact
+from cluster.verify.checks import SILENT, Mismatch, as_number, check, is_exact, is_first_release
 from cluster.verify.radio import MeasuredLinks, reported_costs
 from cluster.verify.wait import Look, Progress, Verdict, betweenness_error, wait_until_exact
 
@@ -100,7 +100,8 @@ class _Collection:
         measured: MeasuredLinks | None = None,
     ) -> None:
         self.measured = measured
-        self.costs_changed = False
+        self.released: set[str] = set()
+        self.release_changed = self.costs_changed = False
         self.followed_at = 0.0
         self.observer = observer
         self.expected = expected
@@ -141,6 +142,9 @@ class _Collection:
         for watcher in self.watchers:
             if watcher.done():
                 watcher.result()  # a fault in the observer is not a silent node
+        if self.release_changed:
+            self.release_changed = False
+            self.judge_all()
         nodes = self.nodes.values()
         # A reference is dear, and while a cost is off its band it serves only to show progress.
         ready = all(watched.status and not watched.off_band for watched in nodes)
@@ -167,15 +171,23 @@ class _Collection:
         self.followed_at = self.now()
         if expected is not self.expected:
             self.expected = expected
-            for node, watched in self.nodes.items():
-                watched.exact_since = None
-                self.judge(node, watched)
+            self.judge_all()
+
+    def judge_all(self) -> None:
+        for node, watched in self.nodes.items():
+            watched.exact_since = None
+            self.judge(node, watched)
+
+    def note_release(self, node: str, status: dict[str, Any]) -> None:
+        if is_first_release(status) != (node in self.released):
+            self.released ^= {node}
+            self.release_changed = True
 
     def judge(self, node: str, watched: _Watched) -> None:
         watched.status_is_exact = (
             watched.status is not None
             and not watched.off_band
-            and is_exact(node, watched.status, self.expected)
+            and is_exact(node, watched.status, self.expected, self.released)
         )
 
     async def pause(self) -> None:
@@ -223,6 +235,7 @@ class _Collection:
         if status is None:
             return False
         watched.status, watched.version = status, _version(status)
+        self.note_release(node, status)
         if self.measured:
             before, watched.costs = watched.costs, reported_costs(status)
             self.costs_changed |= watched.costs != before
@@ -255,7 +268,7 @@ class _Collection:
         for (node, watched), fresh in zip(self.nodes.items(), answered, strict=True):
             if fresh and watched.status is not None:
                 off_band += watched.off_band
-                wrong += check(node, watched.status, self.expected)
+                wrong += check(node, watched.status, self.expected, self.released)
             else:
                 silent.append(Mismatch(node, "status", "a status", SILENT))
         return silent + off_band + [each for each in wrong if each not in off_band]

@@ -11,7 +11,7 @@ from cluster.reference import reference
 from cluster.topology import Topology
 from cluster.verify.account import Account, read_account
 from cluster.verify.address import PATIENCE, Address, NoAnswer
-from cluster.verify.checks import SILENT, Mismatch, as_number, check
+from cluster.verify.checks import SILENT, Mismatch, as_number, check, is_first_release
 from cluster.verify.radio import is_measured, reported_link
 from cluster.verify.wait import Look, Progress, wait_until_exact
 from meshnode.protocol.metrics.table import VERIFIED
@@ -169,6 +169,8 @@ def _rebuild(survey: Survey) -> Topology:
     for node in sorted(survey.accounts):
         topology.add_node(node)
     for node, account in survey.accounts.items():
+        if account.is_gateway:
+            topology.gateways.add(node)
         for other, cost in account.costs.items():
             far = survey.accounts.get(other)
             if far and node in far.costs:
@@ -195,10 +197,12 @@ def _compare(survey: Survey) -> None:
     survey.whole = [node for node in costs if node not in hops]
     traffic = {node: survey.accounts[node].traffic for node in survey.whole}
     closed = Topology(costs={node: costs[node] for node in survey.whole})
+    closed.gateways = survey.topology.gateways.intersection(survey.whole)
+    released = {n for n, account in survey.accounts.items() if is_first_release(account.status)}
     expected = reference(closed, survey.mode, survey.score, traffic)
     survey.parts = len({component.nodes[0] for component in expected.component.values()})
     for node in survey.whole:
-        survey.wrong += check(node, survey.accounts[node].status, expected)
+        survey.wrong += check(node, survey.accounts[node].status, expected, released)
 
     expected = reference(Topology(costs={n: costs[n] for n in hops}), "local", survey.score)
     for node, account in survey.accounts.items():

@@ -70,7 +70,7 @@ def test_a_wrong_new_metric_is_caught(tmp_path):
 
 
 def test_each_verified_metric_has_a_reference_and_each_metric_a_definition():
-    assert {metric.name for metric in VERIFIED} == set(FIELDS)
+    assert {metric.name for metric in VERIFIED} == {*FIELDS, "gateway_load"}
     page = (ROOT / "docs/metrics.md").read_text()
     assert [metric.name for metric in METRICS if f"`{metric.name}`" not in page] == []
 

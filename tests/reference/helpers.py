@@ -17,7 +17,8 @@ def exact_status(node, expected):
     """Return the status of a node that has everything right."""
 
     def summary(other):
-        return expected.nodes[other] | {"traffic": expected.traffic[other], "prefixes": []}
+        more = {"traffic": expected.traffic[other], "prefixes": []}
+        return expected.nodes[other] | more | {"gateway_load": expected.gateway_load.get(other)}
 
     component = expected.component[node]
     return summary(node) | {
@@ -29,7 +30,13 @@ def exact_status(node, expected):
         "score": expected.score,
         "critical_nodes": list(component.critical_nodes),
         "neighbours": {
-            n: {"cost": cost / UNIT, "links": []} for n, cost in expected.neighbours[node].items()
+            n: {
+                "cost": cost / UNIT,
+                "load": expected.load_sent.get(node, {}).get(n),
+                "gateway_load": expected.gateway_load_sent.get(node, {}).get(n),
+                "links": [],
+            }
+            for n, cost in expected.neighbours[node].items()
         },
         "routes": {
             n: {"distance": route.distance / UNIT, "next_hops": route.next_hops}

@@ -128,7 +128,6 @@ METRICS = [
         "traffic it forwards when every node sends to its nearest gateway",
         lambda view: view.uplink.load,
         needs_routes=True,
-        verified=False,
     ),
 ]
 
