@@ -6,63 +6,38 @@ neighbour, which would send the packets straight back.
 """
 
 import asyncio
-import socket
 from collections.abc import Iterable
 from ipaddress import ip_address
 
 from meshnode.config import Config
-from meshnode.prefixes import format_prefix, is_default, is_routable
+from meshnode.errors import NodeError
+from meshnode.prefixes import format_prefix, is_default
 from meshnode.protocol.limits import MAX_ANNOUNCED
 from meshnode.runtime.driver import Driver, log
-from meshnode.runtime.kernel.interfaces import IFF_LOWER_UP, Device, read_devices
+from meshnode.runtime.kernel.candidates import MAX_CANDIDATES, Candidates, Rules, read_candidates
 from meshnode.runtime.kernel.listener import FORWARDING_EVENTS, Listener
-from meshnode.runtime.kernel.lookup import chosen_routes, shortened
-from meshnode.runtime.kernel.netlink import Netlink, attributes
-from meshnode.runtime.kernel.routes import PROTOCOL, RTA_DST, RTMSG, Gateway
-from meshnode.values import MAIN_TABLE, Redistribution
+from meshnode.runtime.kernel.routes import Gateway
+from meshnode.values import MAIN_TABLE
 
 GATHER = 0.05
 """Seconds from a change until the tables are read. A route is often deleted and added again."""
 
-MAX_CANDIDATES = 4 * MAX_ANNOUNCED
-"""Matching prefixes that are looked at, so that too wide a rule cannot fill the memory."""
-
-ADDRESS_SIZES: dict[int, int] = {socket.AF_INET: 4, socket.AF_INET6: 16}
-
-
-class Rules:
-    """The `redistribute` settings, indexed so that a thousand cost little more than one."""
-
-    def __init__(self, rules: Iterable[Redistribution]) -> None:
-        self._longest: dict[bytes, int] = {}
-        self._lengths: dict[tuple[int, int], set[int]] = {}  # of rules, by a route's shape
-        for prefix, longest in rules:
-            self._longest[prefix] = max(longest, self._longest.get(prefix, 0))
-            for length in range(prefix[-1], longest + 1):
-                self._lengths.setdefault((len(prefix) - 1, length), set()).add(prefix[-1])
-
-    def match(self, body: bytes) -> bytes | None:
-        """Return the prefix of a route's message, if a rule names it."""
-        size, length = ADDRESS_SIZES.get(body[0], 0), body[1]
-        if not (lengths := self._lengths.get((size, length))):
-            return None
-        prefix = attributes(body, RTMSG.size).get(RTA_DST, bytes(size)) + bytes([length])
-        named = any(self._longest.get(shortened(prefix, n), -1) >= length for n in lengths)
-        return prefix if named and is_routable(prefix) else None
+SLOW = 0.1
+"""Seconds of reading beyond which a thread does it, as beside a full Internet table."""
 
 
 class Redistributor:
     def __init__(self, driver: Driver, config: Config) -> None:
         self._driver = driver
         self._config = config
-        self._kernel: tuple[Netlink, Listener] | None = None
+        self._listener: Listener | None = None
+        self._reading: asyncio.Task[None] | None = None
+        self._stale = False  # the kernel has changed since that reading began
         self._pending: asyncio.Handle | None = None
         self._announced: tuple[bytes, ...] | None = None
-        self._routes: dict[bytes, tuple[Gateway, ...]] = {}
+        self._found = Candidates({}, {})
         self._gateways: set[Gateway] = set()  # of those routes
-        self._devices: dict[int, Device] = {}
         self._inward: set[Gateway] = set()  # gateways that are neighbours, or were when last seen
-        self._unread = False  # more routes match than were looked at
         self._revision = -1
         self._warnings: list[str] = []
         self._open()
@@ -90,45 +65,48 @@ class Redistributor:
         self._rules = Rules(rules)
         self._tables = dict.fromkeys([MAIN_TABLE, self._config.route_table])
         if rules:
-            listener = Listener(
+            self._listener = Listener(
                 FORWARDING_EVENTS,
                 self._read,
                 GATHER,
                 tables=self._tables,
                 longest=max(rule.longest for rule in rules),
-                matters=self._candidate,
+                matters=self._rules.match,
             )
-            self._kernel = Netlink(), listener
-        self._read()
+            self._read()
+        else:
+            self._take(Candidates({}, {}))
 
     def _close_kernel(self) -> None:
-        for part in self._kernel or ():
-            part.close()
-        self._kernel = None
-
-    def _candidate(self, body: bytes) -> bytes | None:
-        return None if body[5] == PROTOCOL else self._rules.match(body)
+        if self._listener:
+            self._listener.close()
+        if self._reading:
+            self._reading.cancel()
+        self._listener = self._reading = None
 
     def _read(self) -> None:
-        seen = set(self._announced or ())
+        if self._reading or self._found.seconds > SLOW:
+            self._stale = True
+            self._reading = self._reading or asyncio.create_task(self._read_in_thread())
+        else:
+            self._take(read_candidates(self._rules, self._tables, self._announced or ()))
 
-        def keep(body: bytes) -> bool:
-            if (prefix := self._candidate(body)) is None:
-                return False
-            if len(seen) < MAX_CANDIDATES or is_default(prefix):
-                seen.add(prefix)
-            self._unread |= prefix not in seen
-            return prefix in seen
+    async def _read_in_thread(self) -> None:
+        while self._stale:
+            self._stale = False
+            question = self._rules, self._tables, self._announced or ()
+            try:
+                self._take(await asyncio.to_thread(read_candidates, *question))
+            except (OSError, NodeError) as error:
+                log.warning("cannot read the kernel's routes: %s", error)
+                self._stale = True
+            if self._stale:  # endless changes get half of a core at most
+                await asyncio.sleep(self._found.seconds)
+        self._reading = None
 
-        self._routes, self._unread = {}, False
-        if self._kernel:
-            netlink = self._kernel[0]
-            self._devices = read_devices(netlink)
-            for table in self._tables:
-                for prefix, route in chosen_routes(netlink, table, keep).items():
-                    if route.gateways and not self._has_carrier(self._routes.get(prefix, ())):
-                        self._routes[prefix] = route.gateways
-        self._gateways = {g for gateways in self._routes.values() for g in gateways if g.address}
+    def _take(self, found: Candidates) -> None:
+        self._found = found
+        self._gateways = {g for gateways in found.routes.values() for g in gateways if g.address}
         self._inward = (self._inward & self._gateways) | self._neighbours()
         self._announce()
 
@@ -154,19 +132,15 @@ class Redistributor:
         return {
             gateway
             for gateway in self._gateways
-            if (device := self._devices.get(gateway.interface))
+            if (device := self._found.devices.get(gateway.interface))
             and known & {(gateway.address, device.name), (gateway.address, "")}
         }
 
-    def _has_carrier(self, gateways: Iterable[Gateway]) -> bool:
-        devices = (self._devices.get(gateway.interface) for gateway in gateways)
-        return any(device and device.flags & IFF_LOWER_UP for device in devices)
-
     def _announce(self) -> None:
         config, former = self._config, set(self._announced or ())
-        routes = {p: gateways for p, gateways in self._routes.items() if p not in config.announce}
+        routes = {p: way for p, way in self._found.routes.items() if p not in config.announce}
         inward = {p for p, gateways in routes.items() if not self._inward.isdisjoint(gateways)}
-        cut = {p for p, gateways in routes.items() if not self._has_carrier(gateways)}
+        cut = {p for p in routes if not self._found.has_carrier(p)}
         usable = sorted(  # at the limit, a newcomer displaces nothing unless it is a default route
             routes.keys() - inward - cut, key=lambda p: (not is_default(p), p not in former, p)
         )
@@ -206,7 +180,7 @@ class Redistributor:
             )
             if prefixes
         ]
-        if self._unread:
+        if self._found.partial:
             warnings.append(
                 f"--redistribute matches over {MAX_CANDIDATES} routes, and the rest are not read"
             )
