@@ -4,9 +4,11 @@ import os
 import socket
 from typing import Any
 
-from meshnode.errors import NodeError
+from meshnode.errors import ConfigError, NodeError
 
 TIMEOUT = 10.0
+TRIAL_SECONDS = 60.0
+"""How long a restarting node gives the installed code to show that it starts."""
 
 
 def default_control() -> str:
@@ -17,17 +19,21 @@ def default_control() -> str:
     return f"/tmp/meshnode-{os.geteuid()}/control.sock"
 
 
-def ask(control: str | None, request: dict[str, Any]) -> dict[str, Any]:
+def ask(
+    control: str | None, request: dict[str, Any], timeout: float | None = None
+) -> dict[str, Any]:
     import json  # here, since a starting daemon needs only `default_control`
 
     path = control or default_control()
     try:
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(TIMEOUT)
+            connection.settimeout(timeout or TIMEOUT)
             connection.connect(path)
             connection.sendall(json.dumps(request).encode() + b"\n")
             with connection.makefile("rb") as stream:
-                answer = json.loads(stream.readline())
+                if not (line := stream.readline()):
+                    raise OSError("it closed the connection; see the node's log")
+                answer = json.loads(line)
     except (FileNotFoundError, ConnectionRefusedError):
         raise NodeError(f"no node is running at {path}; name its socket with --control") from None
     except PermissionError:
@@ -39,5 +45,5 @@ def ask(control: str | None, request: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(answer, dict):
         raise NodeError(f"what answers at {path} is not a meshnode")
     if "error" in answer:
-        raise NodeError(answer["error"])
+        raise (ConfigError if answer.get("bad_settings") else NodeError)(answer["error"])
     return answer

@@ -4,7 +4,7 @@ from typing import Any
 
 from meshnode import values
 from meshnode.config import OPTIONS, read_settings
-from meshnode.errors import ConfigError
+from meshnode.errors import ConfigError, NodeError
 from meshnode.options import Command, Option, switch
 
 SUMMARY = "A mesh router that computes routes and centrality from its neighbours alone."
@@ -13,6 +13,11 @@ CONFIG_FILE = Option("FILE.toml", "Read settings from this file.")
 INTERVAL = Option(
     "SECONDS", "Time between refreshes of --watch.", values.number(0.05, 3600), default="1"
 )
+
+WHICH_NODE = {
+    "control": OPTIONS["control"],
+    "config": Option("FILE.toml", "Find the control socket in this file."),
+}
 
 PROGRAM_OPTIONS = {
     "version": switch("Show the version and exit."),
@@ -56,6 +61,34 @@ def _seconds(interval: str) -> float:
         raise ConfigError(f"--interval: {error}") from None
 
 
+def _order(given: dict[str, Any], command: str, instead: str) -> dict[str, Any]:
+    from meshnode.client import TRIAL_SECONDS, ask
+
+    try:
+        return ask(_control(given), {"command": command}, 2 * TRIAL_SECONDS)
+    except NodeError as error:
+        if str(error).startswith('bad request: "command" must be'):
+            cause = f"the running node is of an earlier release, which cannot {command}"
+            raise NodeError(f"{cause}; {instead}") from None
+        raise
+
+
+def _reload(given: dict[str, Any]) -> None:
+    answer = _order(given, "reload", "stop it and start it again")
+    source = answer["file"] or "the keys alone, since the node has no --config file"
+    print(f"Reloaded {source}. Changed: {', '.join(answer['changed']) or 'nothing'}.")
+    if answer["needs_restart"]:
+        print(f"Not applied until `meshnode restart`: {', '.join(answer['needs_restart'])}.")
+
+
+def _restart(given: dict[str, Any]) -> None:
+    answer = _order(given, "restart", "stop it and start it again, this once")
+    how = (
+        f"Its links start afresh: {answer['afresh']}" if answer["afresh"] else "Its links carry on"
+    )
+    print(f"Node {answer['id']} now runs the installed meshnode {answer['version']}. {how}.")
+
+
 def _keygen(given: dict[str, Any]) -> None:
     from meshnode.keyfile import write_new_key
 
@@ -81,6 +114,19 @@ COMMANDS = {
             "interval": INTERVAL,
             "config": CONFIG_FILE,
         },
+    ),
+    "reload": Command(
+        _reload,
+        "Have a running node apply its config and key files again.",
+        WHICH_NODE,
+        details="Links that the change does not touch stay up. A bad file changes nothing.",
+    ),
+    "restart": Command(
+        _restart,
+        "Have a running node become the installed code, as after an upgrade.",
+        WHICH_NODE,
+        details="It keeps its process id, links and kernel routes. If the installed code does "
+        "not start or refuses the settings, nothing changes.",
     ),
     "keygen": Command(
         _keygen,

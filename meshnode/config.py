@@ -89,7 +89,7 @@ class Config(NamedTuple):
         ),
     ] = None
     key_file: Annotated[
-        str | None, Option("FILE", "Authenticate every datagram. SIGHUP reads the file again.")
+        str | None, Option("FILE", "Authenticate every datagram. A reload reads the file again.")
     ] = None
     hello: Annotated[
         float, Option("SECONDS", "Time between hellos, before tuning.", values.number(0.01, 600))

@@ -11,6 +11,7 @@ import os
 import re
 import shlex
 from dataclasses import dataclass
+from typing import Any
 
 from meshnode.errors import ConfigError
 from meshnode.runtime.babeld_pace import Pace
@@ -74,6 +75,14 @@ class Babeld:
         """The multiple of its own hello rate that babeld has been given."""
         self.trouble: str | None = None
         self._task = asyncio.create_task(self._tune())
+
+    def pause(self) -> dict[str, Any]:
+        """Stop tuning, and return what `resume` needs to carry on after a restart."""
+        self._task.cancel()
+        return {"rate": self.rate, "changed": sorted(self._changed)}
+
+    def resume(self, paused: dict[str, Any]) -> None:
+        self.rate, self._changed = paused["rate"], set(paused["changed"])
 
     async def restore(self) -> None:
         self._task.cancel()

@@ -15,7 +15,9 @@ LEVELS = {name.lower(): level for name, level in logging.getLevelNamesMapping().
 
 
 class Driver:
-    def __init__(self, settings: Settings, udp: Udp) -> None:
+    def __init__(self, settings: Settings, udp: Udp, held: bool = False) -> None:
+        """If `held`, nothing is computed or sent until `release`, so the node can be set up."""
+        self._held = held
         self.udp = udp
         self.now = monotonic()
         self.node = Node(settings, self.now, SystemRandom())
@@ -33,9 +35,22 @@ class Driver:
         self.now = max(self.now, monotonic())
         return self.now
 
-    def close(self) -> None:
+    def release(self) -> None:
+        self._held = False
+        self._readable()
+
+    def pause(self) -> bytes:
+        """Ask the neighbours for patience, and return the node's state."""
+        state = self.node.pause(self.clock())
+        self._send()
+        return state
+
+    def say_goodbye(self) -> None:
         self.node.close(self.clock())
         self._send()
+
+    def close(self) -> None:
+        self.say_goodbye()
         self._loop.remove_reader(self.udp.socket)
         if self._timer:
             self._timer.cancel()
@@ -56,6 +71,8 @@ class Driver:
 
     def flush(self) -> None:
         """Do what is due and send what comes of it. Call after doing anything to the node."""
+        if self._held:
+            return
         node = self.node
         deadline = node.deadline()
         if deadline <= self.now:

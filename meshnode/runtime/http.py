@@ -67,10 +67,13 @@ def node_pages(
 
 
 class HttpServer:
-    def __init__(self, address: HostPort, pages: Pages) -> None:
+    def __init__(
+        self, address: HostPort, pages: Pages, inherited: socket.socket | None = None
+    ) -> None:
         self._pages = pages
         self._name = address.host.lower()
-        self._socket = _listen(address)
+        self._socket = inherited or listen(address)
+        self.descriptor = self._socket.fileno()
         self.local = HostPort(*self._socket.getsockname()[:2])
         self._loop = asyncio.get_running_loop()
         self._turn = asyncio.Lock()
@@ -157,7 +160,7 @@ class HttpServer:
         return host in ("localhost", self._name) or _is_loopback(host)
 
 
-def _listen(address: HostPort) -> socket.socket:
+def listen(address: HostPort) -> socket.socket:
     listener = None
     try:
         family, kind, _, _, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]

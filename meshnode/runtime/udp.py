@@ -53,7 +53,7 @@ class Udp:
         """
         try:
             if inherited is None:
-                self.socket = _bind(listen) if listen else _bind_everywhere()
+                self.socket = _bind(listen or everywhere())
             else:
                 self.socket = _adopt(inherited)
         except (OSError, UnicodeError) as error:
@@ -197,12 +197,12 @@ def _adopt(descriptor: int) -> socket.socket:
     return udp
 
 
-def _bind_everywhere() -> socket.socket:
+def everywhere() -> HostPort:
     try:
         socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).close()
     except OSError:
-        return _bind(HostPort("0.0.0.0", PORT))
-    return _bind(HostPort("::", PORT))
+        return HostPort("0.0.0.0", PORT)
+    return HostPort("::", PORT)
 
 
 def _bind(listen: HostPort) -> socket.socket:

@@ -26,7 +26,7 @@ def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
     require(shutil.which("systemd-analyze"), "needs systemd-analyze")
     unit = tmp_path / "meshnode.service"
     text = (DEPLOY / unit.name).read_text() + (DEPLOY / "router.conf").read_text()
-    unit.write_text(text.replace("/opt/meshnode/bin/meshnode", sys.executable))
+    unit.write_text(text.replace("/usr/local/bin/meshnode", sys.executable))
     for check in ["verify"], ["security", "--offline=true", "--threshold=20"]:
         result = subprocess.run(["systemd-analyze", *check, unit], capture_output=True, text=True)
         assert (result.returncode, result.stderr) == (0, ""), result.stdout

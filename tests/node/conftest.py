@@ -2,7 +2,7 @@ import asyncio
 import os
 import shutil
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -15,6 +15,7 @@ from meshnode.runtime.daemon import Daemon
 from meshnode.values import HostPort, Peer
 from tests.conftest import require
 from tests.node.hosts import Hosts
+from tests.node.router import Router, build
 
 
 async def until(condition, timeout=30, pause=0.01):
@@ -141,3 +142,14 @@ def hosts(folder):
         node.wait()
     for name in made.made:
         subprocess.run(["ip", "netns", "delete", name], check=True)
+
+
+@pytest.fixture(scope="session")
+def pyz(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("dist"))
+
+
+@pytest.fixture
+def router(pyz, folder):
+    with closing(Router(pyz, folder)) as made:
+        yield made

@@ -25,6 +25,12 @@ class Keys:
     def __len__(self) -> int:
         return len(self._macs)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Keys) and hash(self) == hash(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(mac.digest() for mac in self._macs))
+
     def sign(self, data: bytes) -> bytes:
         mac = self._macs[0].copy()
         mac.update(data)
