@@ -60,7 +60,12 @@ def _signature(name: str) -> Signature:
     for key, argument in command.arguments.items():
         details = typer.Argument(metavar=argument.metavar, help=argument.help)
         parameters.append(Parameter(key, kind, annotation=Annotated[str, details]))
-    for key, option in command.options.items():
+    keys = list(command.options)
+    if name == "start":  # callers may give `config` by position, so newer settings follow it
+        keys.remove("config")
+        keys.insert(keys.index("loss") + 1, "config")
+    for key in keys:
+        option = command.options[key]
         # A setting that no flag gives is None, which leaves it to the variable and the file.
         default = False if option.is_switch and key not in OPTIONS else None
         named, annotation = PARAMETER_NAMES.get(key, key), _annotation(key, option)

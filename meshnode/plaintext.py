@@ -15,7 +15,8 @@ def print_status(status: Status) -> None:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
     lines = [printable(line.text) for line in overview.header(status)]
     lines += [line for listing in overview.listings(status, width) for line in _table(listing)]
-    lines += ["", *(line for text in overview.legends(status) for line in wrap(text, width))]
+    legends = [line for text in overview.legends(status) for line in wrap(text, min(width, 100))]
+    lines += ["", *legends]
     write("\n".join(lines) + "\n")
 
 

@@ -4,13 +4,14 @@ Parts that are off by default are imported only when they are on.
 """
 
 from contextlib import AsyncExitStack
+from importlib import import_module
 from random import Random
 from typing import TYPE_CHECKING, Any, Self
 
 from meshnode import __version__, values
 from meshnode.config import Config
 from meshnode.cost import parse_cost
-from meshnode.errors import ConfigError
+from meshnode.errors import ConfigError, NodeError
 from meshnode.protocol import Address
 from meshnode.protocol.status import pulse, status
 from meshnode.runtime.control import Command, ControlSocket, SlowCommand
@@ -33,6 +34,27 @@ Json = dict[str, Any]
 
 RELOADED = ("peer", "interface", "announce", "redistribute", "accept", "accept_default", "key_file")
 """The settings that a running node can change. Any other needs a restart."""
+
+KERNEL_PARTS = {
+    "interface": "interfaces",
+    "redistribute": "redistributor",
+    "install_routes": "installer",
+    "follow_kernel": "follower",
+}
+"""The module of kernel/ that a setting loads."""
+
+
+def load_parts(config: Config) -> None:
+    """Raise NodeError if a part cannot run here, as when an upgrade has replaced its file."""
+    for setting, module in KERNEL_PARTS.items():
+        if getattr(config, setting):
+            try:
+                import_module(f"meshnode.runtime.kernel.{module}")
+                from meshnode.runtime.kernel.netlink import Netlink
+
+                Netlink().close()
+            except (ImportError, OSError) as error:
+                raise NodeError(f"cannot use {setting.replace('_', '-')}: {error}") from None
 
 
 class Daemon:
@@ -162,7 +184,7 @@ class Daemon:
         return held | ({"http": self.http.descriptor} if self.http else {})
 
     def configure(self, wanted: Config) -> list[str]:
-        """Apply what a running node can, and name what changed. On ConfigError nothing has."""
+        """Apply what a running node can, and name what changed. On NodeError nothing has."""
         differing = [k for k in Config._fields if getattr(wanted, k) != getattr(self.config, k)]
         changed = [key for key in differing if key in RELOADED]
         waiting = [key.replace("_", "-") for key in differing if key not in RELOADED]
@@ -172,6 +194,7 @@ class Daemon:
         except ConfigError as error:
             hint = f"; run `meshnode restart` to change {', '.join(waiting)}" * bool(waiting)
             raise ConfigError(f"{error}{hint}") from None
+        load_parts(config)
         keys = self.driver.node.keys
         self._use_keys(config.key_file)  # the last step that can refuse
         if keys != self.driver.node.keys and "key_file" not in changed:

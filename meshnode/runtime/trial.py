@@ -4,24 +4,17 @@ It opens only what that node does not hold, and sends and changes nothing.
 """
 
 import json
-from importlib import import_module
 from typing import Any
 
 from meshnode.config import Config
 from meshnode.keyfile import read_keys
 from meshnode.runtime.control import ControlSocket
+from meshnode.runtime.daemon import load_parts
 from meshnode.runtime.driver import Driver
 from meshnode.runtime.handover import Places, places
 from meshnode.runtime.peers import Peers
 from meshnode.runtime.udp import Udp, everywhere
 from meshnode.values import HostPort
-
-PARTS = {
-    "interface": "kernel.interfaces",
-    "redistribute": "kernel.redistributor",
-    "follow_kernel": "kernel.follower",
-}
-"""The module that a setting loads."""
 
 
 async def run(config: Config, held: Places) -> None:
@@ -29,9 +22,7 @@ async def run(config: Config, held: Places) -> None:
     wanted = places(config)
     if config.key_file:
         read_keys(config.key_file)
-    for setting, module in PARTS.items():
-        if getattr(config, setting):
-            import_module(f"meshnode.runtime.{module}")
+    load_parts(config)
     if config.install_routes:
         from meshnode.runtime.kernel.installer import check_permission
 

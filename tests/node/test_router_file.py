@@ -4,7 +4,9 @@ import json
 import os
 import pty
 import signal
+import socket
 import subprocess
+import sys
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -160,3 +162,23 @@ async def test_restart_refuses_what_would_not_start_and_applies_any_setting(rout
     write_b(id="bee")
     assert "Node bee now runs" in router.order("b", "restart").stdout
     await until(lambda: router.status("a")["routes"].keys() == {"bee", "c"})
+
+
+async def test_restart_on_uvloop_moves_its_sockets_only_to_free_places(router, claims):
+    first, second = (f"127.0.0.1:{port}" for port in claim_ports(2, claims))
+    router.configure("a", listen=first)
+    router.start("a", wrap=lambda command: [sys.executable, *command[2:]])
+    boot = await until(lambda: router.status("a").get("boot"))
+    assert "uvloop" in Path(f"/proc/{router.nodes['a'].pid}/maps").read_text()
+    assert "carry on" in router.order("a", "restart").stdout
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        router.configure("a", listen=first, http=str(taken.getsockname()[1]))
+        assert "nothing changed" in router.order("a", "restart").stderr
+    assert router.status("a")["boot"] == boot
+
+    router.configure("a", listen=second, control=str(router.folder / "moved"))
+    assert "afresh" in router.order("a", "restart").stdout
+    assert router.status("moved")["id"] == "a"
+    assert not (router.folder / "a").exists()
+    router.nodes["a"].terminate()
+    assert router.nodes["a"].wait(30) == 0
