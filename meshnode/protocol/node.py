@@ -16,7 +16,7 @@ from meshnode.protocol.schedule import Schedule
 from meshnode.protocol.session import records, wire
 from meshnode.protocol.session.link import Address, Link
 from meshnode.protocol.session.sensing import Sensing
-from meshnode.protocol.settings import LinkType, Settings
+from meshnode.protocol.settings import NEVER, LinkType, Settings
 from meshnode.protocol.summaries.summary import Scores
 from meshnode.protocol.tables import Handler, Source, Tables
 from meshnode.protocol.timers import Standing, hello_rates
@@ -193,6 +193,10 @@ class Node:
                 tables.settle_pass(now, min(self.duplicates, default=None))
         elif now >= schedule.route_at:
             tables.route_pass(now)
+        if now >= schedule.share_at:
+            if tables.router.stale or schedule.route_at != NEVER:
+                tables.route_pass(now)
+            tables.share_pass(now)
         if (changes := tables.changes) != self._changes:
             self._changes, self.changed_at = changes, now
         self.sensing.service(now)

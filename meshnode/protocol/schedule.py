@@ -1,8 +1,11 @@
-"""When a node says hello, and when it runs each of its three passes.
+"""When a node says hello, and when it runs each of its four passes.
 
 The *route* pass follows a change within milliseconds. The *centrality* pass waits for the routes
 to pause, so that they go first and fewer drafts are sent. The *settle* pass runs once all inputs
-are still, and publishes what would otherwise flood the network many times.
+are still, and publishes what would otherwise flood the network many times. The *share* pass hands
+on the scores of other nodes, several at a time.
+
+Drafts take longer to die down in a larger network, so the waits for them grow with its size.
 """
 
 from meshnode.protocol.settings import NEVER, Timing
@@ -12,6 +15,10 @@ MAX_DEFERRALS = 6
 """Routes that keep changing put the centrality pass off by at most this many of its delays."""
 MOST_PUT_OFF = MAX_DEFERRALS  # its released name
 
+SMALL, MOST_STRETCH = 25, 4.0
+"""The waits are as in `Timing` up to so many nodes, and grow in proportion up to this factor.
+The share pass waits at every hop, so its factor is at most half of that."""
+
 
 class Schedule:
     def __init__(self, timing: Timing, first_hello: float) -> None:
@@ -19,7 +26,8 @@ class Schedule:
         self.interval = timing.hello
         self._rate = 1.0
         self.hello_at = first_hello
-        self.route_at = self.centrality_at = self.settle_at = NEVER
+        self.route_at = self.centrality_at = self.settle_at = self.share_at = NEVER
+        self._settle, self._share = timing.settle, timing.centrality_delay
         self._centrality_by = self.settle_by = NEVER
         self._routed_at = -NEVER
         self._route_gap = 0.0
@@ -28,10 +36,20 @@ class Schedule:
 
     @property
     def idle(self) -> bool:
-        return min(self.route_at, self.centrality_at, self.settle_at) == NEVER
+        return min(self.route_at, self.centrality_at, self.settle_at, self.share_at) == NEVER
 
     def next(self) -> float:
-        return min(self.hello_at, self.route_at, self.centrality_at, self.settle_at)
+        # Asked after every datagram, and a call to min takes twice as long.
+        soonest = self.hello_at if self.hello_at < self.route_at else self.route_at
+        for due in (self.centrality_at, self.settle_at, self.share_at):
+            if due < soonest:
+                soonest = due
+        return soonest
+
+    def fit(self, nodes: int) -> None:
+        stretch = min(max(nodes / SMALL, 1.0), MOST_STRETCH)
+        self._settle = self._timing.settle * stretch
+        self._share = self._timing.centrality_delay * min(stretch, MOST_STRETCH / 2)
 
     def promise(self, now: float) -> float:
         """Return the interval to announce. A node short of CPU asks for more patience."""
@@ -66,7 +84,11 @@ class Schedule:
     def repairing(self, now: float) -> None:
         """Routes were found or lost, or a new seqno is wanted."""
         self.centrality_at = min(now + self._timing.repair_time, self.settle_by)
-        self.settle_at = min(self.centrality_at + self._timing.settle, self.settle_by)
+        self.settle_at = min(self.centrality_at + self._settle, self.settle_by)
+
+    def want_sharing(self, now: float) -> None:
+        if self.share_at == NEVER:
+            self.share_at = now + self._share
 
     def want_centrality(self, now: float) -> None:
         if self.centrality_at == NEVER:
@@ -76,7 +98,8 @@ class Schedule:
     def unsettle(self, now: float) -> None:
         if self.settle_by == NEVER:
             self.settle_by = now + self._timing.settle_limit
-        self.settle_at = min(self.settle_by, now + self._timing.settle)
+        summed = self.centrality_at if now < self.centrality_at < NEVER else now
+        self.settle_at = min(self.settle_by, summed + self._settle)
 
     def routed(self, now: float) -> None:
         if self.route_at != NEVER:
@@ -84,6 +107,9 @@ class Schedule:
 
     def summed(self) -> None:
         self.centrality_at = self._centrality_by = NEVER
+
+    def shared(self) -> None:
+        self.share_at = NEVER
 
     def settled(self) -> None:
         self.settle_at = self.settle_by = NEVER

@@ -1,6 +1,6 @@
 """A node's algorithms, joined: which record goes to which, and the order in which they run.
 
-schedule.py says when each of the three passes runs, and why there are three.
+schedule.py says when each of the four passes runs, and why there are four.
 """
 
 from collections.abc import Callable, Iterable
@@ -181,8 +181,10 @@ class Tables:
         if router.stale or router.unsummed or local or (self.following and self.following.stale):
             schedule.want_centrality(now)
             schedule.unsettle(now)
-        elif self.directory.stale or self.directory.urgent or self.criticals.stale:
+        elif self.directory.urgent or self.criticals.stale:
             schedule.want_centrality(now)
+        if self.directory.stale or self.directory.unshared:
+            schedule.want_sharing(now)
 
     # The passes.
 
@@ -208,6 +210,7 @@ class Tables:
         self.revision += 1
         if self._new_links is not None:
             self.share_neighbours()
+            self._schedule.want_sharing(now)
             self.criticals.update(now)  # no route may outlast the link or the boot that offered it
         repairs = self.router.repairs
         moved, directory = self.router.update(now), self.directory
@@ -243,6 +246,7 @@ class Tables:
 
     def centrality_pass(self, now: float) -> None:
         self._schedule.summed()
+        self._schedule.fit(len(self.router.routes))
         self.router.update_flows(now, now - self.settings.timing.settle_limit)
         if self.neighbourhood.stale:
             self.neighbourhood.update()
@@ -256,8 +260,17 @@ class Tables:
         self.criticals.update(now)
         if self.following:
             self.following.update()
+        self._sum_uplink(now)
+
+    def share_pass(self, now: float) -> None:
+        self._schedule.shared()
+        self.revision += 1
         stale, self.directory.stale = self.directory.stale, {}
-        self.moved.update(dict.fromkeys(self.directory.update(stale, now)))
+        self.moved.update(dict.fromkeys(self.directory.update(stale, now)) | self.directory.share())
+        if self.directory.gateways:
+            self._sum_uplink(now)
+
+    def _sum_uplink(self, now: float) -> None:
         if self.uplink.update(self.directory.gateways, self.directory.without_gateway_load):
             self._schedule.unsettle(now)
 

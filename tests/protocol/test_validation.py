@@ -161,3 +161,14 @@ def test_the_limits_are_above_the_as_graph(shared):
     graph = load_topology(str(shared / "topologies" / "snap-as20000102.txt"))
     assert 2 * len(graph.costs) < limits.MAX_DESTINATIONS
     assert 2 * max(map(len, graph.costs.values())) < limits.MAX_LINKS
+
+
+def test_deflated_records_are_checked_like_others_and_cannot_grow_past_a_datagram():
+    simulation = settled()
+    routes = [wire.pack((records.ROUTE, f"x{n}", 0, UNIT, 1.0)) for n in range(200)]
+    (bomb,), (good,) = wire.deflated(routes), wire.deflated(routes[:30])
+    bad = [wire.unpack(bomb), *spoiled(wire.unpack(good), 1)]
+    assert_dropped_whole(simulation, (datagram_from(simulation, "a", "b", r) for r in bad))
+    node = deliver(simulation, "a", "b", datagram_from(simulation, "a", "b", wire.unpack(good)))
+    node.tick(simulation.now + 0.1)
+    assert node.way_to("x29")

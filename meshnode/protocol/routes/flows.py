@@ -167,7 +167,11 @@ class FlowRouter(Router[FlowRoute]):
                 self._tell_next_hops(key, route)
 
     def _count_paths(self, key: str, route: FlowRoute) -> bool:
-        paths = min(fsum([hop.link.heard[ROUTE][key][4] for hop in route.next_hops]), MAX_PATHS)
+        hops = route.next_hops
+        if len(hops) == 1:
+            paths: float = hops[0].link.heard[ROUTE][key][4]
+        else:
+            paths = min(fsum([hop.link.heard[ROUTE][key][4] for hop in hops]), MAX_PATHS)
         changed = paths != route.paths
         route.paths = paths
         return changed
@@ -175,14 +179,19 @@ class FlowRouter(Router[FlowRoute]):
     def _sum(self, key: str, route: FlowRoute) -> tuple[bool, bool]:
         """Return whether the amounts to send changed, and whether every neighbour has spoken."""
         received = [flows[key] for flows in self._flows if key in flows]
-        load = dependency = 0.0
-        if received:
+        if not received:
+            load = dependency = 0.0
+        elif len(received) == 1:
+            _, _, load, dependency = received[0]
+        else:
             load = fsum([flow[2] for flow in received])
             dependency = fsum([flow[3] for flow in received])
-        route.load = load
-        route.dependency = min(route.paths * dependency, MAX_AMOUNT)
-        load_out = min((self._traffic + load) / len(route.next_hops), MAX_AMOUNT)
-        dependency_out = min(1 / route.paths + dependency, MAX_AMOUNT)
+        route.load, route.dependency = load, route.paths * dependency
+        load_out = (self._traffic + load) / len(route.next_hops)
+        dependency_out = 1 / route.paths + dependency
+        if load_out + dependency_out + route.dependency > MAX_AMOUNT:
+            load_out, dependency_out = min(load_out, MAX_AMOUNT), min(dependency_out, MAX_AMOUNT)
+            route.dependency = min(route.dependency, MAX_AMOUNT)
         changed = load_out != route.load_out or dependency_out != route.dependency_out
         route.load_out, route.dependency_out = load_out, dependency_out
         if not changed and key not in self.held:

@@ -289,8 +289,10 @@ class Router(Generic[R]):
             elif total < denied:
                 denied, denied_seqno, denied_by = total, seqno, neighbour
 
+        # A new seqno alone is no news unless somebody waits for it, so it stops spreading here.
+        news = best != route.distance or route.wanted > route.seqno
         route.distance, route.next_hops = best, tuple(next_hops)
-        if next_hops:
+        if next_hops and news:
             # Offering the lowest seqno among the next hops keeps every one of them feasible.
             route.seqno = lowest
             if lowest > route.feasible_seqno or best < route.feasible_distance:

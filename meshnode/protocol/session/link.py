@@ -16,13 +16,19 @@ from meshnode.protocol.settings import NEVER, LinkType, Timing
 CLEAN_LINK_SLACK = 0.3
 """Seconds. Where nothing has been lost, a late ack means a busy neighbour: leave it be."""
 
+CLEAN_ACK_SLACK = 0.15
+"""Half of that is used to wait longer for a datagram that the ack can ride on."""
+
 FIRST_SAMPLES = 3
 """The first hellos of a link are probes, until so many round trips have been timed."""
+
+INFLATES = 2
+"""The node reads DEFLATED records."""
 
 INSTALLS = 1
 """The node installs its routes, and holds a lost prefix unreachable as forwarding.py says."""
 
-FEATURES = INSTALLS
+FEATURES = INSTALLS | INFLATES
 """A bit for each optional part of the protocol that this code knows."""
 
 Sources = Mapping[int, Callable[["Link", str], Record | None]]
@@ -197,7 +203,9 @@ class Link:
         """Take in the header of a new, valid datagram."""
         kind, _, number, interval_ms, loss = fields[1:6]
         step = number - self._highest
-        self._bits = (self._bits << 1 | 1) << min(step - 1, wire.ACK_BITS) & (2**wire.ACK_BITS - 1)
+        self._bits = (
+            (self._bits << 1 | 1) << step - 1 & wire.ALL_BITS if step <= wire.ACK_BITS else 0
+        )
         self._highest = number
         self.liveness.heard(now, interval_ms / 1000, step - 1, loss)
         if kind != wire.HELLO:
@@ -205,10 +213,11 @@ class Link:
             if len(fields) > 8:
                 self.liveness.busy(now)
                 self._unacknowledged += 1
-                hurry = self._unacknowledged >= WINDOW // 2
-                self._ack_at = min(
-                    self._ack_at, now if hurry else now + self._shared.timing.ack_delay
-                )
+                if self._unacknowledged >= WINDOW // 2:
+                    self._ack_at = now
+                elif self._ack_at == NEVER:
+                    slack = 0.0 if self.liveness.lossy else CLEAN_ACK_SLACK
+                    self._ack_at = now + self._shared.timing.ack_delay + slack
             elif kind == wire.PROBE:
                 self._send_data([])
         self._reschedule(now)
@@ -259,12 +268,15 @@ class Link:
         return len(data)
 
     def _reschedule(self, now: float) -> None:
-        ready = self.outbox.pending and self.outbox.ready
-        self.due = now if ready else min(self.liveness.due, self._ack_at, self._chase_at)
+        if self.outbox.pending and self.outbox.ready:
+            self.due = now
+        else:  # the least of three, without the cost of a call to min
+            due = self._ack_at if self._ack_at < self._chase_at else self._chase_at
+            self.due = due if due < self.liveness.due else self.liveness.due
 
     def _patience(self) -> float:
         timing = self._shared.timing
-        backoff = 1.5 ** min(self._chases, 6)
+        backoff = 1.5 ** min(self._chases, 6) if self._chases else 1.0
         if not self._highest:  # the handshake's last step may be lost, and the peer waiting for it
             return self.liveness.answer_time * backoff
         slack = 0.0 if self.liveness.lossy else CLEAN_LINK_SLACK
@@ -273,7 +285,11 @@ class Link:
     def _acknowledged(self, ack: int, bits: int, now: float) -> None:
         in_flight = self.outbox.in_flight
         if ack in in_flight:
-            self.liveness.measured(now - in_flight[ack].sent_at)
+            # The ack may have waited for a ride, so it gives only bounds on the round trip.
+            most = now - in_flight[ack].sent_at
+            least = most - self._shared.timing.ack_delay - CLEAN_ACK_SLACK
+            if not least <= (usual := self.liveness.round_trip) <= most:
+                self.liveness.measured(most if most < usual else least)
         elif ack and ack == self._probe[0]:
             self.liveness.measured(now - self._probe[1])
             self._answers = [*self._answers[-4:], now - self._probe[1]]
@@ -302,9 +318,10 @@ class Link:
         self._owing_since = min(self._owing_since, now) if outbox.in_flight else NEVER
 
     def _launch(self, records: list[bytes], keys: Keys, now: float) -> None:
-        self._send_data(records)
+        self._send_data(wire.deflated(records) if self.features & INFLATES else records)
         self.outbox.in_flight[self._number] = Flight(now, keys)
-        self._chase_at = min(self._chase_at, now + self._patience())
+        if self._chase_at == NEVER or self._chases:
+            self._chase_at = min(self._chase_at, now + self._patience())
         counters = self._shared.counters
         counters["data_datagrams_sent"] += 1
         counters["records_sent"] += len(records)

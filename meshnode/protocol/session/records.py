@@ -38,6 +38,7 @@ ADDRESS = 13  # address in hex, whether the sender has it
 LINK = 14  # "", features, type, channel or None, beacon number; and what later releases add
 PREFIXES = 15  # node, page, prefixes
 UPLINK = 16  # "", distance, load
+DEFLATED = 17  # "", a datagram's other records; it then has no more
 
 MAX_DISTANCE = 2**64 - 1
 MAX_AMOUNT = 1e18
@@ -73,7 +74,7 @@ def is_prefix(value: object) -> bool:
 
 
 def _key_only(r: Record) -> bool:
-    return len(r) == 2 and is_id(r[1])
+    return len(r) == 2 and type(r[1]) is str and _valid_id(r[1])
 
 
 def _route(r: Record) -> bool:
@@ -93,7 +94,16 @@ def _route(r: Record) -> bool:
 
 
 def _flow(r: Record) -> bool:
-    return len(r) == 4 and is_id(r[1]) and is_amount(r[2]) and is_amount(r[3])
+    if len(r) != 4:
+        return False
+    _, key, load, dependency = r  # as common as a route
+    return (
+        type(key) is str
+        and _valid_id(key)
+        and type(load) is type(dependency) is float
+        and 0.0 <= load <= MAX_AMOUNT
+        and 0.0 <= dependency <= MAX_AMOUNT
+    )
 
 
 def _request(r: Record) -> bool:
@@ -101,13 +111,17 @@ def _request(r: Record) -> bool:
 
 
 def _summary(r: Record) -> bool:
+    if len(r) != 5:
+        return False
+    _, key, boot, version, body = r
     return (
-        len(r) == 5
-        and is_id(r[1])
-        and is_count(r[2])
-        and is_count(r[3])
-        and type(r[4]) is bytes
-        and len(r[4]) <= MAX_SUMMARY
+        type(key) is str
+        and _valid_id(key)
+        and type(boot) is type(version) is int
+        and 0 <= boot <= MAX_SEQNO
+        and 0 <= version <= MAX_SEQNO
+        and type(body) is bytes
+        and len(body) <= MAX_SUMMARY
     )
 
 

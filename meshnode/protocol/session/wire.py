@@ -1,12 +1,14 @@
 """Datagrams: msgpack arrays that start with the version and a kind. See docs/protocol.md."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgpack
 
 from meshnode.protocol.limits import MAX_DATAGRAM, MAX_INTERVAL
-from meshnode.protocol.session.records import SUMMARY, VALID, Record, is_count, is_id
+from meshnode.protocol.session.records import DEFLATED, SUMMARY, VALID, Record, is_count, is_id
 
 VERSION = 1
 
@@ -24,10 +26,16 @@ BEACON = 8  # channel, number, interval, reports
 
 MAC_BYTES = 16
 ACK_BITS = 32
+ALL_BITS = 2**ACK_BITS - 1
 MAX_TOKEN = 2**64 - 1
 
 RECORD_ROOM = MAX_DATAGRAM - MAC_BYTES - 43
 """Bytes for records, after the longest header and a MAC."""
+
+WORTH_DEFLATING = 200
+"""Bytes of records. Fewer save too little for the 30 µs that it takes."""
+
+_RAW_DEFLATE = -11  # no header, and a window that holds a datagram
 
 pack = msgpack.Packer().pack
 
@@ -58,6 +66,27 @@ def encode_data(header: tuple[int, ...], records: list[bytes]) -> bytes:
     count = 2 + len(header) + len(records)
     fields = pack((VERSION, DATA, *header))[1:]  # less its one-byte array header
     return b"".join((b"\xdc", count.to_bytes(2), fields, *records))
+
+
+def deflated(records: list[bytes]) -> list[bytes]:
+    """Return one record that holds these packed ones, if that is shorter."""
+    plain = b"".join(records)
+    if len(plain) < WORTH_DEFLATING:
+        return records
+    deflater = zlib.compressobj(1, zlib.DEFLATED, _RAW_DEFLATE, 3)
+    array = b"\xdc" + len(records).to_bytes(2) + plain
+    record = pack((DEFLATED, "", deflater.compress(array) + deflater.flush()))
+    return [record] if len(record) < len(plain) else records
+
+
+def _inflated(record: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(record) == 3 and record[1] == "" and type(record[2]) is bytes:
+        inflater = zlib.decompressobj(_RAW_DEFLATE)
+        with suppress(zlib.error):
+            array = inflater.decompress(record[2], MAX_DATAGRAM)
+            if inflater.eof:
+                return unpack(array)
+    raise Malformed(f"bad record of type {DEFLATED}")
 
 
 def unpack(data: bytes) -> tuple[Any, ...]:
@@ -108,8 +137,10 @@ def records_of(
     A bad one is raised, or with `on_bad` left out. A node does the latter: the sender would resend
     a refused datagram for ever, and the good records in it would never count.
     """
-    known = []
-    for record in fields[8:]:
+    known, listed = [], fields[8:]
+    if len(listed) == 1 and type(listed[0]) is tuple and listed[0][:1] == (DEFLATED,):
+        listed = _inflated(listed[0])
+    for record in listed:
         try:
             if type(record) is not tuple or not record or type(record[0]) is not int:
                 raise Malformed("a record without a type")
@@ -131,12 +162,12 @@ def _valid_session_header(kind: int, fields: tuple[Any, ...]) -> bool:
     if kind <= GOODBYE:
         if len(fields) != 6:
             return False
-    elif (
-        len(fields) < 8
-        or (kind == PROBE and len(fields) > 8)
-        or not (is_count(fields[6]) and is_count(fields[7], 2**ACK_BITS - 1))
-    ):
+    elif len(fields) < 8 or (kind == PROBE and len(fields) > 8):
         return False
+    else:
+        ack, bits = fields[6:8]
+        if not (type(ack) is type(bits) is int and 0 <= ack <= 2**53 and 0 <= bits <= ALL_BITS):
+            return False
     tag, number, interval, loss = fields[2:6]
     return (
         type(tag) is type(number) is type(interval) is type(loss) is int

@@ -42,6 +42,8 @@ class Directory:
         """Since when neighbours have disagreed about a node's boot."""
         self.unvouched: dict[str, float] = {}
         """Since when no next hop has had the summary that is held."""
+        self.unshared: dict[str, None] = {}
+        """Nodes whose new scores are held, and have yet to be handed on."""
         self.gateways: set[str] = set()
         self.without_gateway_load: set[str] = set()
 
@@ -81,6 +83,12 @@ class Directory:
             text = f"ignoring {key!r}: {MAX_DESTINATIONS} summaries is the limit"
             self._journal.refuse("refused_destinations", text, now)
             return
+        elif entry and self._is_next_scores(link, entry, record):
+            heard[key] = self.entries[key] = record
+            self.changes += 1
+            self._unflooded.add(key)
+            self.unshared[key] = None
+            return
         else:
             former = heard.get(key)
             heard[key] = entry if entry == record else record  # one copy will do
@@ -110,18 +118,47 @@ class Directory:
         """Look again at what the neighbours hold for these nodes, and return those that changed."""
         return [key for key in keys if self._choose(key, now)]
 
+    def share(self) -> dict[str, None]:
+        """Hand the new scores on, and return whose they are."""
+        unshared, self.unshared = self.unshared, {}
+        for neighbour in self.neighbours:
+            for link in neighbour.links:
+                flows = link.heard[FLOW]
+                if keys := [key for key in unshared if key in flows]:
+                    for each in neighbour.links:
+                        each.outbox.mark(SUMMARIES, keys)
+        return unshared
+
     def forget(self, key: str) -> None:
         self.disputed.pop(key, None)
         self.unvouched.pop(key, None)
+        self.unshared.pop(key, None)
         for members in (self._unflooded, self.gateways, self.without_gateway_load):
             members.discard(key)
         if self.entries.pop(key, None):
             for neighbour in self.neighbours:
                 neighbour.mark(SUMMARIES, key)
 
+    def _is_next_scores(self, link: Link, entry: Record, record: Record) -> bool:
+        """The usual case, which needs no choice: a next hop has later scores, and no other news."""
+        if record[VERSION] <= entry[VERSION] or record[BOOT] != entry[BOOT]:
+            return False
+        key, was, now = record[1], decode_summary(entry[BODY]), decode_summary(record[BODY])
+        return (
+            was.scores is not None
+            and now.scores is not None
+            and len(was.scores.later) == len(now.scores.later)
+            and was.prefixes == now.prefixes
+            and not (self.unvouched or self.disputed)
+            and self._is_next_hop(link, key)
+        )
+
     def _is_next_hop(self, link: Link, key: str) -> bool:
         route = self._router.routes.get(key)
-        return route is not None and any(hop.link is link for hop in route.next_hops)
+        for hop in route.next_hops if route else ():  # noqa: SIM110 (a generator is slower)
+            if hop.link is link:
+                return True
+        return False
 
     def _choose(self, key: str, now: float) -> bool:
         route, entry = self._router.routes.get(key), self.entries.get(key)

@@ -185,6 +185,7 @@ class Summaries(Routing):
         ]
         directory.urgent, directory.stale = {}, {}
         directory.update(keys, self.now)
+        directory.share()
 
     def _new_sources(self):
         self.directory = Directory(ME, MY_BOOT, self.router, Journal(0.0))
@@ -227,6 +228,7 @@ class Session:
         sources = {lane: partial(self._record, lane) for lane in (sync.ROUTES, sync.SUMMARIES)}
         self._shared = Shared(TIMING, Counter(), sources)
         self._link = new_link("a", shared=self._shared)
+        self._link.features = 0  # so that records are sent plain
         self._number = 0
         self.hear(wire.HELLO)
 

@@ -1,5 +1,7 @@
 """The rules of "Within a session" in docs/protocol.md."""
 
+import pytest
+
 from meshnode.protocol.session.sync import SUMMARIES
 from meshnode.protocol.session.wire import DATA, HELLO, PROBE
 from tests.protocol.rules.rig import Session
@@ -36,11 +38,12 @@ def test_a_probe_is_answered_at_once_with_what_arrived_and_the_loss():
     assert [number for number in (1, 2, 3) if answer.bits >> (4 - 1 - number) & 1] == [1, 2]
 
 
-def test_records_are_acknowledged_within_a_tenth_of_a_second():
+@pytest.mark.parametrize(("number", "delay"), [(2, 0.25), (5, 0.1)], ids=["clean", "lossy"])
+def test_an_ack_waits_for_a_ride_and_less_long_after_a_loss(number, delay):
     link = Session()
-    link.hear(DATA, records=[RECORD])
-    assert link.sent() == []
-    assert [(d.kind, d.ack) for d in link.sent(after=0.1)] == [(DATA, 2)]
+    link.hear(DATA, records=[RECORD], number=number)
+    assert link.sent(after=delay - 0.01) == []
+    assert [(d.kind, d.ack) for d in link.sent(after=0.011)] == [(DATA, number)]
 
 
 def test_data_without_records_is_not_acknowledged():

@@ -210,3 +210,13 @@ def test_a_change_of_cost_reselects_only_the_routes_that_it_can_affect():
         node.offer("a", by_a, to=to)
     assert node.reprice("a", 1) == {"carried", "won"}
     assert (node.route("carried"), node.route("won")) == ((2, {"a"}), (4, {"a", "b"}))
+
+
+def test_a_new_seqno_alone_spreads_only_to_those_who_wait_for_it():
+    node = Routing(a=1, x=1)
+    node.offer("a", 1)
+    node.sent()
+    node.offer("a", 1, seqno=5)
+    assert node.sent() == {}
+    node.request("x", 1)
+    assert node.sent() == {"x": [(ROUTE, "d", 5, 2, 1.0)]}
