@@ -15,6 +15,7 @@ import pytest
 from benchmarks.follow import Beside
 from benchmarks.race.score import Score
 from cluster.topology import load_topology
+from meshnode.client import ask
 from meshnode.errors import ConfigError
 from meshnode.runtime.babeld import read_babeld_config
 from tests.conftest import require
@@ -89,6 +90,10 @@ async def test_babeld_is_tuned_and_put_back(daemons):
                 return control.makefile().read()
 
         assert "rxcost 288 " in dump()  # its other options are kept
+        rate = lab.status("leaf")["babeld_hello_rate"]
+        assert ask(f"{lab.stem('leaf')}.sock", {"command": "restart"}, 60)["afresh"] is None
+        assert lab.status("leaf")["babeld_hello_rate"] == rate
+        assert babel_hello(lab, "a", "leaf") == 4  # the new code keeps it, and still puts it back
         os.kill(lab.children["leaf"][1].pid, signal.SIGTERM)
         assert (await until(lab.children["leaf"][1].died)).startswith("exit status 0")
         assert babel_hello(lab, "a", "leaf") == 1
