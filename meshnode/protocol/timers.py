@@ -12,6 +12,12 @@ from typing import NamedTuple
 FASTEST, SLOWEST = 5.0, 0.25
 """Bounds on a node's hello rate, as multiples of the uniform one."""
 
+SLOWEST_REPAIR = 0.5
+"""With `repair` no silent failure may go unnoticed for three uniform hellos, OSPF's dead time."""
+
+STRANDED_WEIGHT = 0.25
+"""Traffic that cannot go round a node can often go round one of its links."""
+
 
 class Standing(NamedTuple):
     degree: int
@@ -27,11 +33,22 @@ def _centrality(nodes: Sequence[Standing]) -> list[float]:
 
 
 def _repair(nodes: Sequence[Standing]) -> list[float]:
-    """Only the traffic that has another way to go. For the rest, haste gains nothing.
+    """Only the traffic that has another way to go if the node or one of its links fails.
 
     The small constant shares the hellos evenly where nothing can be repaired, as in a tree.
     """
-    return [2 * max(node.load - node.stranded, 0.0) + 0.01 for node in nodes]
+    everyone = sum(node.traffic for node in nodes)
+    return [
+        2 * max(n.load - (1 - STRANDED_WEIGHT) * n.stranded, 0.0) + everyone - n.traffic + 0.01
+        if _is_on_a_cycle(n)
+        else 0.01
+        for n in nodes
+    ]
+
+
+def _is_on_a_cycle(node: Standing) -> bool:
+    """Several links, and either no load or some that has a way round."""
+    return node.degree > 1 and node.stranded <= node.load * (1 - 1e-9)
 
 
 WEIGHTS: dict[str, Callable[[Sequence[Standing]], list[float]]] = {
@@ -43,21 +60,22 @@ TIMERS = (*WEIGHTS, "uniform")
 
 def hello_rates(nodes: Sequence[Standing], timers: str) -> list[float]:
     """Return each node's rate, within the bounds and with Σ degree · rate = Σ degree."""
+    slowest = SLOWEST_REPAIR if timers == "repair" else SLOWEST
     degrees = [max(node.degree, 1) for node in nodes]
     wishes = [sqrt(b / d) or 1e-9 for b, d in zip(WEIGHTS[timers](nodes), degrees, strict=True)]
     # Raise a common scale from 0. Each node's rate grows with it between two breakpoints.
     breakpoints = sorted(
         (bound / wish, sign * degree * wish)
         for wish, degree in zip(wishes, degrees, strict=True)
-        for bound, sign in ((SLOWEST, 1), (FASTEST, -1))
+        for bound, sign in ((slowest, 1), (FASTEST, -1))
     )
-    left, scale, slope = sum(degrees) * (1 - SLOWEST), 0.0, 0.0
+    left, scale, slope = sum(degrees) * (1 - slowest), 0.0, 0.0
     for point, change in breakpoints:
         if slope * (point - scale) >= left:
             scale += left / slope
             break
         left, scale, slope = left - slope * (point - scale), point, slope + change
-    return [min(max(scale * wish, SLOWEST), FASTEST) for wish in wishes]
+    return [min(max(scale * wish, slowest), FASTEST) for wish in wishes]
 
 
 def approach(rate: float, target: float) -> float:

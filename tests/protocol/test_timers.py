@@ -8,7 +8,7 @@ from cluster.model.faults import FailNode, RestoreNode
 from cluster.sim import Medium, Simulation
 from cluster.topology import load_topology
 from meshnode.protocol import Settings
-from meshnode.protocol.timers import FASTEST, SLOWEST, Standing, hello_rates
+from meshnode.protocol.timers import FASTEST, SLOWEST, SLOWEST_REPAIR, Standing, hello_rates
 from tests.protocol.rig import exact
 from tests.reference.helpers import network
 
@@ -37,8 +37,21 @@ def test_centrality_timers_are_equation_2():
 
 def test_repair_timers_spend_nothing_on_what_cannot_be_repaired():
     found = intervals(tuned(network(RING_WITH_TAIL)))
-    assert [found[node] for node in "ghij"] == [1 / SLOWEST] * 4
+    assert [found[node] for node in "ghij"] == [1 / SLOWEST_REPAIR] * 4
     assert found["b"] < found["d"] < 1
+
+
+@pytest.mark.parametrize("source", ["topologies/village.edges", "ba:30", "grid:4x4"])
+def test_over_all_link_failures_the_default_waits_no_longer_than_uniform_timers(source):
+    topology = load_topology(source)
+    simulation = tuned(topology)
+    found, statuses = intervals(simulation), exact(simulation).statuses
+    graph = nx.Graph(list(topology.links()))
+    graph.remove_edges_from(list(nx.bridges(graph)))
+    # What a sends to b is lost until a misses b's hello.
+    at_stake = {(a, b): statuses[a]["neighbours"][b]["load"] for a in graph for b in graph[a]}
+    assert sum(load * found[b] for (_, b), load in at_stake.items()) <= sum(at_stake.values())
+    assert max(found.values()) <= 2
 
 
 @pytest.mark.parametrize("source", ["tree:10", "ring:8", "line:2"])
