@@ -50,6 +50,7 @@ class Shared:
     """What all links of a node have in common."""
 
     __slots__ = (
+        "busy_at",
         "counters",
         "debug",
         "features",
@@ -65,6 +66,8 @@ class Shared:
         self.counters = counters
         self.sources = sources
         self.features = FEATURES & ~INSTALLS
+        self.busy_at = -NEVER
+        """When this node last got records, or ran late."""
         self.interval_ms = round(timing.hello * 1000)
         self.outgoing: list[tuple[bytes, Address]] = []
         self.debug: Callable[[str, float], None] | None = None
@@ -211,6 +214,7 @@ class Link:
         if kind != wire.HELLO:
             self._acknowledged(fields[6], fields[7], now)
             if len(fields) > 8:
+                self._shared.busy_at = now
                 self.liveness.busy(now)
                 self._unacknowledged += 1
                 if self._unacknowledged >= WINDOW // 2:
@@ -227,6 +231,8 @@ class Link:
         if self.outbox.pending:
             self._flush(now)
         if now >= self.liveness.due:
+            # What keeps us busy has often reached the neighbour too, or starves it of our CPU.
+            self.liveness.busy(self._shared.busy_at)
             if not self.liveness.probe_again(now):
                 return f"no answer for {now - self.liveness.heard_at:.2f} s"
             self._send_probe(now)

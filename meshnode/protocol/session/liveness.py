@@ -87,7 +87,8 @@ class Liveness:
         self.due = now + interval + self._timing.grace
 
     def busy(self, now: float) -> None:
-        self._busy_until = now + BUSY_FOR
+        if now + BUSY_FOR > self._busy_until:
+            self._busy_until = now + BUSY_FOR
 
     def measured(self, round_trip: float) -> None:
         """Keep the median of recent samples, which one slow answer does not move."""
