@@ -70,10 +70,11 @@ def up(
     image: options.Image = None,
     radio: options.Radio = False,
     gateways: options.Gateways = None,
+    without_links: options.WithoutLinks = None,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
     options.check_image(backend, image)
-    topology = options.read_topology(source, seed, cost, input_format)
+    topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     if radio:
         topology = options.radio_topology(topology, backend)

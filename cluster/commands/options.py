@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +16,7 @@ from cluster.model.faults import check_loss
 from cluster.report.brief import BRIEF_ROWS
 from cluster.report.terminal import counted, say
 from cluster.sim import Medium
-from cluster.topology import Topology, load_topology
+from cluster.topology import Topology, load_topologies
 from cluster.topology.radio import on_the_air, without_faint_links
 from meshnode.config import PARSERS
 
@@ -79,6 +80,21 @@ def _in_the_air(metavar: str, most: float, help: str) -> object:
 
 Source = Annotated[
     str, typer.Argument(metavar="TOPOLOGY", help="A topology file, or a generator like grid:8x8.")
+]
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="TOPOLOGY...",
+        help="Topology files, which are merged, or a generator like grid:8x8.",
+    ),
+]
+WithoutLinks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--without-links",
+        metavar="TYPE",
+        help="Leave out the links of a type: vpn, wireless or wired. Repeatable.",
+    ),
 ]
 BackendName = Annotated[
     str,
@@ -223,12 +239,20 @@ def radio_topology(topology: Topology, backend: str) -> Topology:
 
 
 def read_topology(
-    source: str, seed: int, cost: str | None = None, input_format: str | None = None
+    source: str | Sequence[str],
+    seed: int,
+    cost: str | None = None,
+    input_format: str | None = None,
+    without_links: Sequence[str] | None = None,
 ) -> Topology:
     """Load the topology and say what it holds."""
-    topology = load_topology(source, seed=seed, cost=cost, format=input_format)
+    sources = [source] if isinstance(source, str) else source
+    topology = load_topologies(
+        sources, seed=seed, cost=cost, format=input_format, without_links=without_links or ()
+    )
     nodes, links = counted(len(topology.costs), "node"), counted(topology.link_count, "link")
-    say(f"{source}: {nodes}, {links}")
+    name = sources[0] if len(sources) == 1 else f"{len(sources):,} files"
+    say(f"{name}: {nodes}, {links}")
     for notice in topology.notices:
         say(f"note: {notice}")
     return topology

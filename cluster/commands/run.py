@@ -55,6 +55,7 @@ def run(
     everything: output.Everything = False,
     radio: options.Radio = False,
     gateways: options.Gateways = None,
+    without_links: options.WithoutLinks = None,
 ) -> None:
     """Run a topology, live or simulated, verify every node, and rank them.
 
@@ -76,7 +77,7 @@ def run(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )
     options.check_image(backend, image)
-    topology = options.read_topology(source, seed, cost, input_format)
+    topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     output.check_sort(wanted, topology)
     if radio:

@@ -18,6 +18,8 @@ def add_gateways(topology: Topology, nodes: Iterable[str], mode: str = "full") -
             check_node(topology, node)
         except InputError as error:
             raise InputError(f"gateway: {error}") from None
+        if node in topology.offline:
+            raise InputError(f"gateway: the topology marks {node!r} as offline")
         topology.gateways.add(node)
 
 

@@ -66,6 +66,9 @@ class Record:
             "topology": {name: getattr(self.topology, name) for name in TOPOLOGY_FIELDS},
             **_radio_as_json(self.topology),
             "gateways": sorted(self.topology.gateways),
+            "offline": sorted(self.topology.offline),
+            "positions": self.topology.positions,
+            "clients": self.topology.clients,
             "settings": settings,
             "conditions": {
                 "nodes": conditions.nodes,
@@ -116,6 +119,9 @@ def _topology_from_json(document: dict[str, Any]) -> Topology:
     for name in BY_DIRECTION:
         fields[name] = {(a, b): value for a, b, value in document.get(name, ())}
     topology = Topology(**fields, gateways=set(document.get("gateways", ())))
+    topology.offline = set(document.get("offline", ()))
+    topology.positions = {n: (a, b) for n, (a, b) in document.get("positions", {}).items()}
+    topology.clients = dict(document.get("clients", {}))
     if not topology.gateways <= set(topology.costs):
         raise ValueError("a gateway is no node of the topology")
     return topology

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from cluster.topology.facts import Facts, add_facts, read_facts
+from cluster.topology.facts import number as number
 from cluster.topology.model import Topology
 from cluster.topology.radio import OWN_NAMES, Radio, add_radio, read_radio
 from cluster.topology.source import JsonPath, Source
@@ -59,16 +61,6 @@ class Field:
         return parse_cost(value if isinstance(value, str | int | float) else repr(value)[:40])
 
 
-def number(value: object) -> float | None:
-    """Return the number that a value is or spells, olsrd's INFINITE included."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        return None
-    try:
-        return float(value)
-    except (ValueError, OverflowError):
-        return math.inf if str(value).strip().casefold() == "infinite" else None
-
-
 _USUAL = tuple(map(Field, COST_NAMES))
 _NO_RADIO = Radio()
 
@@ -82,6 +74,7 @@ class Builder:
         self.cost_names = (self._chosen,) if self._chosen else COST_NAMES
         self._costs: dict[str, dict[str, int]] = {}
         self._labels: dict[str, str] = {}
+        self._facts: dict[str, Facts] = {}
         self._listed: set[str] = set()
         self._notes = list(source.notes)
         self._counts: Counter[str] = Counter()
@@ -114,9 +107,17 @@ class Builder:
         """Add a clause to the notice."""
         self._notes.append(text)
 
-    def node(self, node: object, where: Where, label: object = None) -> str:
-        """List a node, and return its id."""
+    def node(
+        self,
+        node: object,
+        where: Where,
+        label: object = None,
+        attributes: Mapping[str, object] | None = None,
+    ) -> str:
+        """List a node, and return its id. `attributes` may tell its state, position and clients."""
         node = self._id(node, where)
+        if attributes:
+            self.tell(node, read_facts(attributes))
         self._counts["repeated nodes"] += node in self._listed
         self._listed.add(node)
         if isinstance(label, str | int | float):
@@ -124,6 +125,10 @@ class Builder:
             if (text := " ".join(text.split())) and text != node:
                 self._labels.setdefault(node, text)
         return node
+
+    def tell(self, node: str, facts: Facts) -> None:
+        """Record what is known of a node, in case the network has it."""
+        self._facts[node] = self._facts[node].filled_from(facts) if node in self._facts else facts
 
     def link(
         self,
@@ -201,6 +206,7 @@ class Builder:
         name = PurePath(self.source.name.removesuffix(".gz").removesuffix(".bz2")).stem
         topology = Topology(name, self._costs, self._labels, self._notices())
         add_radio(topology, self._radio)
+        add_facts(topology, self._facts)
         return topology
 
     def _end(self, value: object, where: Where) -> str:

@@ -22,7 +22,8 @@ def from_networkx(graph: "nx.Graph[Any]", cost: str | None = None) -> Topology:
     builder = Builder(source, cost)
     owners: dict[str, Hashable] = {}
     for node, data in graph.nodes(data=True):
-        name = builder.node(str(node), f"node {node!r}", data.get("label") or data.get("name"))
+        label = data.get("label") or data.get("name")
+        name = builder.node(str(node), f"node {node!r}", label, data)
         if owners.setdefault(name, node) != node:
             raise source.error(f"the nodes {owners[name]!r} and {node!r} have the same id as text")
     ids = {node: name for name, node in owners.items()}

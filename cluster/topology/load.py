@@ -2,10 +2,31 @@
 
 import os
 import re
+from collections.abc import Iterable, Sequence
 
+from cluster.errors import InputError
 from cluster.topology.model import Topology
+from cluster.topology.radio import without_link_types
 
 _GENERATOR = re.compile(r"[A-Za-z]{2,}:[^/\\]*")
+
+
+def load_topologies(
+    sources: Sequence[str],
+    *,
+    seed: int = 0,
+    cost: str | None = None,
+    format: str | None = None,
+    without_links: Iterable[str] = (),
+) -> Topology:
+    """Merge files into one topology, and leave out the link types in `without_links`.
+
+    A single source may be anything that `load_topology` takes. Raises `InputError`.
+    """
+    if len(sources) != 1:
+        raise InputError("give one topology")
+    topology = load_topology(sources[0], seed=seed, cost=cost, format=format)
+    return without_link_types(topology, without_links) if without_links else topology
 
 
 def load_topology(

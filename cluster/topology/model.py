@@ -1,7 +1,7 @@
 """The one graph type that readers produce and everything else consumes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 LinkType: TypeAlias = Literal["wired", "wireless", "tunnel"]
@@ -27,7 +27,13 @@ class Topology:
     types: dict[tuple[str, str], LinkType] = field(default_factory=dict)
     """By (a, b), for both directions. Absent where it is not known."""
     gateways: set[str] = field(default_factory=set)
-    """The nodes that announce a default route."""
+    """The nodes that announce a default route. None of them is offline."""
+    offline: set[str] = field(default_factory=set)
+    """The nodes that the source lists, but as not running."""
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Latitude and longitude in degrees, where they are known."""
+    clients: dict[str, int] = field(default_factory=dict)
+    """How many users' devices a node serves, where that is known."""
 
     @property
     def nodes(self) -> list[str]:
@@ -67,9 +73,20 @@ class Topology:
         del self.costs[node]
         self.labels.pop(node, None)
         self.gateways.discard(node)
+        self.offline.discard(node)
+        self.positions.pop(node, None)
+        self.clients.pop(node, None)
 
     def copy(self) -> "Topology":
-        costs = {node: dict(neighbours) for node, neighbours in self.costs.items()}
-        labels, notices = dict(self.labels), list(self.notices)
-        qualities, types = dict(self.qualities), dict(self.types)
-        return Topology(self.name, costs, labels, notices, qualities, types, set(self.gateways))
+        return replace(
+            self,
+            costs={node: dict(neighbours) for node, neighbours in self.costs.items()},
+            labels=dict(self.labels),
+            notices=list(self.notices),
+            qualities=dict(self.qualities),
+            types=dict(self.types),
+            gateways=set(self.gateways),
+            offline=set(self.offline),
+            positions=dict(self.positions),
+            clients=dict(self.clients),
+        )

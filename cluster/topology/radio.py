@@ -1,7 +1,7 @@
 """What a file says of a link's quality and type, and what these mean to a network that runs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from cluster.errors import InputError
@@ -28,8 +28,8 @@ _PAIRS = (
 """The names of the quality from source to target, and of the quality back."""
 
 _TYPES: dict[str, LinkType] = {
-    **dict.fromkeys(("wireless", "wifi", "radio"), "wireless"),
-    **dict.fromkeys(("tunnel", "vpn"), "tunnel"),
+    **dict.fromkeys(("wireless", "wifi", "radio", "wds", "ap/client"), "wireless"),
+    **dict.fromkeys(("tunnel", "vpn", "fastd", "l2tp", "gre", "wireguard"), "tunnel"),
     **dict.fromkeys(("wired", "other", "cable", "ethernet", "fiber"), "wired"),
 }
 
@@ -124,6 +124,33 @@ def without_faint_links(topology: Topology) -> Topology:
     if faint:
         links = f"{len(faint):,} link{'s' * (len(faint) != 1)}"
         result.notices.append(f"left out {links} with a quality of {FAINT} or less either way")
+    return result
+
+
+def without_link_types(topology: Topology, names: Iterable[str]) -> Topology:
+    """Return the topology without the links of these types, and with a notice. Nodes stay."""
+    kinds = set()
+    for name in names:
+        if (kind := _TYPES.get(name.strip().casefold())) is None:
+            raise InputError(
+                f"--without-links: {name!r} is no link type; "
+                "choose from: tunnel (or vpn), wireless (or wifi), wired (or other)"
+            )
+        kinds.add(kind)
+    result = topology.copy()
+    for kind in sorted(kinds):
+        links = [
+            link
+            for link in topology.links()
+            if topology.types.get(link, "wireless" if link in topology.qualities else None) == kind
+        ]
+        for a, b in links:
+            result.remove_link(a, b)
+        result.notices.append(
+            f"left out {len(links):,} {kind} link{'s' * (len(links) != 1)}"
+            if links
+            else f"no link is marked as {kind}, so none was left out"
+        )
     return result
 
 

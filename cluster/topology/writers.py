@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
+from cluster.topology.facts import as_attributes
 from cluster.topology.model import Topology
 from cluster.topology.radio import OWN_NAMES
 from meshnode.cost import UNIT, format_cost
@@ -20,7 +21,7 @@ def write_netjson(topology: Topology, values: Values) -> str:
     nodes = [
         {"id": node}
         | ({"label": topology.labels[node]} if node in topology.labels else {})
-        | {"properties": dict(values.get(node, {}))}
+        | {"properties": _fields(topology, values, node)}
         for node in topology.nodes
     ]
     links = [
@@ -39,7 +40,7 @@ def write_graphml(topology: Topology, values: Values) -> str:
     costs = topology.costs
     directed = any(costs[a][b] != costs[b][a] for a, b in topology.links())
     data = {
-        node: {"label": topology.labels.get(node), **values.get(node, {})}
+        node: {"label": topology.labels.get(node), **_fields(topology, values, node)}
         for node in topology.nodes
     }
     kinds: dict[str, set[type]] = {}
@@ -67,6 +68,12 @@ def write_graphml(topology: Topology, values: Values) -> str:
         content = "".join(_data(name, value) for name, value in fields.items())
         lines.append(f"    <edge source={quoteattr(a)} target={quoteattr(b)}>{content}</edge>")
     return "\n".join([*lines, "  </graph>", "</graphml>", ""])
+
+
+def _fields(topology: Topology, values: Values, node: str) -> dict[str, Any]:
+    """A position is written as two numbers, since GraphML has no pairs."""
+    given = {name: value for name, value in values.get(node, {}).items() if name != "position"}
+    return given | as_attributes(topology, node)
 
 
 def _radio(topology: Topology, a: str, b: str) -> dict[str, Any]:

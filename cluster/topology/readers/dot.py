@@ -51,7 +51,7 @@ def read(source: Source, builder: Builder) -> Topology:
     for node, (line, attributes) in graph.nodes.items():
         if node not in hidden:
             label = re.sub(r"\\[nlr]", " ", attributes.get("label", "")).replace("\\N", node)
-            builder.node(node, line, label)
+            builder.node(node, line, label, attributes)
     builder.expect(*_DRAWING)
     own = Field("label", broken=math.inf) if dump else None
     # batadv-vis names routers by MAC address and prints 1/TQ. olsrd prints ETX.

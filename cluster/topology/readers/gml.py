@@ -42,7 +42,7 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.skip("group frame{s}")
         elif entry.key == "node":
             label = values.get("label") or values.get("name")
-            builder.node(values.get("id", label), entry.line, label)
+            builder.node(values.get("id", label), entry.line, label, values)
         elif entry.key == "edge":
             a, b = values.pop("source", None), values.pop("target", None)
             builder.link(a, b, entry.line, values, directed=directed)

@@ -103,7 +103,8 @@ class _Parser:
             self.builder.skip("group frame{s}")
         elif element.tag == "node":
             data = {name.casefold(): value for name, value in data.items()}
-            self.builder.node(attribute("id"), element.line, data.get("label") or data.get("name"))
+            label = data.get("label") or data.get("name")
+            self.builder.node(attribute("id"), element.line, label, data)
         elif element.tag == "edge":
             default = "true" if graph.attributes.get("edgedefault") == "directed" else "false"
             directed = attribute("directed", default) in ("true", "1")

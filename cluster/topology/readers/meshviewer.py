@@ -31,7 +31,7 @@ def read(source: Source, builder: Builder) -> Topology:
     if isinstance(document, dict) and "links" not in document:
         raise source.error("it lists nodes but no links; give meshviewer.json or graph.json")
     for where, entry in source.objects(document, (), "nodes"):
-        node = builder.node(entry.get("node_id"), where, entry.get("hostname"))
+        node = builder.node(entry.get("node_id"), where, entry.get("hostname"), entry)
         builder.alias(entry.get("mac"), node)
     for where, entry in source.objects(document, (), "links"):
         attributes = dict(entry)
@@ -43,7 +43,7 @@ def read(source: Source, builder: Builder) -> Topology:
 def _read_graph(source: Source, builder: Builder, graph: Any) -> Topology:
     ids = []
     for where, entry in source.objects(graph, ("batadv",), "nodes"):
-        ids.append(builder.node(entry.get("node_id") or entry.get("id"), where))
+        ids.append(builder.node(entry.get("node_id") or entry.get("id"), where, None, entry))
         builder.alias(entry.get("id"), ids[-1])
     for where, entry in source.objects(graph, ("batadv",), "links"):
         attributes = dict(entry)

@@ -39,7 +39,7 @@ def read(source: Source, builder: Builder) -> Topology:
             continue
         properties = entry.get("properties")
         name = properties.get("hostname") if isinstance(properties, dict) else None
-        node = builder.node(entry.get("id"), where, entry.get("label") or name)
+        node = builder.node(entry.get("id"), where, entry.get("label") or name, entry)
         if isinstance(addresses := entry.get("local_addresses"), list):
             for address in addresses:
                 builder.alias(address, node)

@@ -25,7 +25,9 @@ def read(source: Source, builder: Builder) -> Topology:
     ids = []
     for index, (where, entry) in enumerate(_nodes(source, graph)):
         label = entry.get("label") or entry.get("name") or entry.get("hostname")
-        ids.append(builder.node(_id(entry.get("id", entry.get("name", index))), where, label))
+        ids.append(
+            builder.node(_id(entry.get("id", entry.get("name", index))), where, label, entry)
+        )
 
     key = max(
         (k for k in _LINK_KEYS if isinstance(graph.get(k), list)), key=lambda k: len(graph[k])
