@@ -14,6 +14,7 @@ from cluster.model.faults import (
     SetLoss,
 )
 from cluster.sim import radio_faults
+from cluster.sim.forwarding import Announcers, ForwardingWatch
 from cluster.sim.invariants import (
     LoopWatch,
     Violation,
@@ -68,15 +69,19 @@ def run_seed(
     simulation, wires = _random_simulation(rng, tell or (lambda _: None), radio)
     if tell:
         simulation.on_event = lambda host, e: tell(f"{simulation.now:8.3f}   {host.id}: {e.text}")
+    announcers = Announcers(simulation, Random(f"prefixes {seed}"), tell or (lambda _: None))
     if prepare:
         prepare(simulation)
     LoopWatch(simulation)
+    kernels = ForwardingWatch(simulation)
     try:
         simulation.run(rng.choice(PAUSES))
         if radio:
             simulation.run(rng.choice(WARM_UPS))
         for _ in range(rng.randint(1, 12)):
             _strike(simulation, rng, wires, tell)
+            announcers.strike()
+            kernels.look()
             simulation.run(rng.choice(LONG_PAUSES if rng.random() < 0.01 else PAUSES))
         _end_faults(simulation, wires)
         _verify(simulation, RADIO_TIMEOUT if radio else TIMEOUT)
@@ -85,11 +90,13 @@ def run_seed(
         if any(node.router.lost or node.criticals.lost for node in simulation.nodes().values()):
             simulation.run(timing.forget + 2 * timing.hello / SLOWEST)
         simulation.run(5 * timing.hello)
+        kernels.wait_out_holds()
         if radio:
             _verify(simulation, RADIO_TIMEOUT)  # the costs must find their way back
             check_quiet_once_steady(simulation, timing.hello / SLOWEST + 1, RADIO_TIMEOUT)
         else:
             check_quiet(simulation, timing.hello / SLOWEST + 1)
+        kernels.check_exact()
         check_freed(simulation)
         _verify(simulation, timeout=0)
     except Violation as violation:

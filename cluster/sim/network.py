@@ -191,6 +191,12 @@ class Simulation:
             case FailLink(a, b) | RestoreLink(a, b) | SetLoss(a, b):
                 self._set_link(a, b)
 
+    def announce(self, key: str, prefixes: Collection[bytes]) -> None:
+        """Replace what a running node announces."""
+        node = self.nodes()[key]
+        node.set_prefixes(prefixes, self.now)
+        self._step(self.hosts[key], node)
+
     def set_wire(self, a: str, b: str, number: int, broken: bool = False) -> None:
         """Bring one of a link's parallel wires into line with `conditions`, or make it silent."""
         conditions, fault = self.conditions, self.conditions.links.get(link_key(a, b))

@@ -134,9 +134,11 @@ class Forwarding:
                 self._stale.add(prefix)
 
     def _read_origin(self, origin: str, now: float) -> None:
-        former, reached = self._offers.pop(origin, {}), self._node.way_to(origin) is not None
+        former, reached = self._offers.pop(origin, {}), self._node.way_to(origin)
         offers: dict[bytes, Hops] = {}
-        if reached:
+        if reached and self._node.tables.overflow.all_carry(origin):
+            offers = dict.fromkeys(self._filter(origin), reached.next_hops)
+        elif reached:
             distinct: dict[Hops, Hops] = {}  # one copy will do
             for prefix in self._filter(origin):
                 if way := self._node.way_to(origin, prefix):
@@ -200,10 +202,20 @@ class Forwarding:
                 break
             del self._lingering[prefix]
             self._stale.add(prefix)
+        behind = self._has_deaf_neighbour(now)
         for prefix, loss in list(self._lost.items()):
             if loss.at + self._timing.hold > now:
                 break
-            self._release(prefix)
+            if behind:
+                self._lost[prefix] = self._lost.pop(prefix)._replace(at=now)
+            else:
+                self._release(prefix)
+
+    def _has_deaf_neighbour(self, now: float) -> bool:
+        """One that has long left records unacknowledged may not have heard of a loss."""
+        links = self._node.sensing.links.values()
+        flights = (flight for link in links for flight in link.outbox.in_flight.values())
+        return any(sent < now - self._timing.linger for sent, _ in flights)
 
     def _release(self, prefix: bytes) -> None:
         if self._lost.pop(prefix, None):

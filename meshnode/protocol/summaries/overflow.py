@@ -59,6 +59,13 @@ class Overflow:
         number = self.places.get(origin, {}).get(prefix)
         return number in hop.link.heard[PREFIXES].get(origin, ())
 
+    def all_carry(self, origin: str) -> bool:
+        """Whether every next hop toward the origin has all of its pages."""
+        pages, hops = self.held.get(origin), self._router.routes[origin].next_hops
+        return not pages or all(
+            pages.keys() <= hop.link.heard[PREFIXES].get(origin, {}).keys() for hop in hops
+        )
+
     def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
         self._neighbours = neighbours
         for link in new_links:

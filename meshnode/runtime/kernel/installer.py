@@ -32,11 +32,14 @@ RETRY = 2.0
 MAX_GATEWAYS = 32
 """Next hops per kernel route, so that a request stays small."""
 
-GATHER = (0.002, 0.5)
-"""The least and most seconds from another program's change to the audit."""
+GATHER = (0.1, 0.002)
+"""Seconds from a change of our routes, and of a link, to the audit.
 
-AUDIT_SHARE = 0.1
-"""Of the time, while such changes keep coming."""
+`ip route flush` goes on until it finds the table empty, so it gets time to finish.
+"""
+
+AUDIT_SHARE, MAX_GATHER = 0.1, 0.5
+"""While changes keep coming, they are gathered until audits take this share of the time."""
 
 FORWARDING = {5: "net.ipv4.ip_forward", 17: "net.ipv6.conf.all.forwarding"}
 """By the size of a prefix."""
@@ -126,14 +129,14 @@ class Installer:
             ignore=self._netlink,
             matters=lambda body: body[5] == PROTOCOL,
         )
-        return [routes, Listener(LINK_EVENTS, self._disturbed, GATHER[0])]
+        return [routes, Listener(LINK_EVENTS, self._disturbed, GATHER[1])]
 
     def _disturbed(self) -> None:
         start = self._driver.clock()
         self.audit()
         pause = (self._driver.clock() - start) / AUDIT_SHARE
-        for listener in self._listeners:
-            listener.gather = min(max(pause, GATHER[0]), GATHER[1])
+        for listener, least in zip(self._listeners, GATHER, strict=True):
+            listener.gather = min(max(pause, least), MAX_GATHER)
         self._driver.flush()  # which writes the log
 
     def _plan_audit(self, delay: float, replace: bool = False) -> None:

@@ -8,6 +8,7 @@ from meshnode.prefixes import is_default, is_routable, truncate
 from meshnode.runtime.kernel import routes as kernel
 from meshnode.runtime.kernel.interfaces import IFA_ADDRESS, IFA_LOCAL, IFADDR, RTM_GETADDR
 from meshnode.runtime.kernel.netlink import (
+    ATTRIBUTE,
     CREATE,
     EXCLUSIVE,
     REPLACE,
@@ -64,17 +65,17 @@ def remove_all(netlink: Netlink, table: int) -> None:
 def read(netlink: Netlink, table: int) -> tuple[dict[bytes, Entry], list[Message]]:
     """Return the route in force for each prefix, and the requests that remove any others."""
     found: dict[bytes, Entry] = {}
-    distinct: dict[Entry, Entry] = {}  # one copy will do
+    parsed: dict[bytes, Entry | None] = {}  # most routes differ only in their prefix
     strays = []
     for body in kernel.dump_routes(netlink, table, PROTOCOL):
-        route = kernel.parse_route(body, table)
-        if route and route.metric in (METRIC, LAST_METRIC):
-            source = attributes(body, RTMSG.size).get(RTA_PREFSRC, b"")
-            entry = Entry(RTMSG.unpack_from(body)[7], route.metric, route.gateways, source)
-            if route.prefix in found:  # the kernel lists the lowest metric first
-                strays.append(remove(route.prefix, table, entry))
+        prefix, rest = _split(body)
+        if rest not in parsed:
+            parsed[rest] = _parse(body, table)
+        if entry := parsed[rest]:
+            if prefix in found:  # the kernel lists the lowest metric first
+                strays.append(remove(prefix, table, entry))
             else:
-                found[route.prefix] = distinct.setdefault(entry, entry)
+                found[prefix] = entry
     return found, strays
 
 
@@ -97,6 +98,24 @@ def sources(
                 if length <= host[-1] and (prefix := truncate(host, length)) in announced:
                     ranked.append((prefix not in preferred, -length, address))
     return {len(address) + 1: address for _, _, address in sorted(ranked, reverse=True)}
+
+
+def _split(body: bytes) -> tuple[bytes, bytes]:
+    """Return a route's prefix, and all else that describes it."""
+    size = 4 if body[0] == socket.AF_INET else 16
+    start = RTMSG.size + 12  # the table comes first, and then the destination, unless it is /0
+    if body[start - 4 : start] == ATTRIBUTE.pack(4 + size, kernel.RTA_DST):
+        rest = body[:1] + body[2:start] + body[start + size :]
+        return body[start : start + size] + body[1:2], rest
+    return attributes(body, RTMSG.size).get(kernel.RTA_DST, bytes(size)) + body[1:2], body
+
+
+def _parse(body: bytes, table: int) -> Entry | None:
+    route = kernel.parse_route(body, table)
+    if route is None or route.metric not in (METRIC, LAST_METRIC):
+        return None
+    source = attributes(body, RTMSG.size).get(RTA_PREFSRC, b"")
+    return Entry(RTMSG.unpack_from(body)[7], route.metric, route.gateways, source)
 
 
 def _bare_body(prefix: bytes, table: int, entry: Entry) -> bytes:
