@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from cluster.model.faults import FailLink, FailNode, RestoreNode
 from cluster.sim import Medium, Simulation
 from cluster.sim.campaign import run_seed
+from cluster.sim.forwarding import ForwardingWatch
 from cluster.sim.invariants import LoopWatch
 from cluster.topology import load_topology
 from meshnode.protocol.routes import routing
@@ -73,11 +74,12 @@ def test_the_campaign_catches_a_broken_resend(monkeypatch):
         return acknowledge(self, ack, bits)
 
     monkeypatch.setattr(sync.Outbox, "acknowledge", lose_nothing)
+    monkeypatch.setattr(ForwardingWatch, "_follow", lambda *_: None)  # which would see it first
     assert ", node n" in first_failure()
 
 
 def test_the_campaign_catches_state_that_is_never_freed(monkeypatch):
-    monkeypatch.setattr(routing.Router, "forget", lambda self, before: [])
+    monkeypatch.setattr(routing.Router, "forget", lambda self, *times: [])
     assert "still holds state" in first_failure()
 
 
