@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cluster.analysis.finding import Finding
 from cluster.analysis.questions import find
+from cluster.analysis.uplinks import Loss, Uplinks
 from cluster.errors import InputError
 from cluster.reference import BlockCache, reference
 from cluster.reference.expected import add_path_fields, by_brandes
@@ -26,7 +27,7 @@ class Analysis:
     topology: Topology = field(repr=False)
     """A copy of the network as it was analysed."""
     nodes: dict[str, dict[str, Any]] = field(repr=False)
-    """Each node's ten fields, `eigenvector`, any `gateway_load`, and the variants asked for."""
+    """Each node's ten fields, `eigenvector`, those about gateways, and the variants asked for."""
     critical_nodes: list[str]
     _cache: BlockCache = field(repr=False, compare=False)
 
@@ -34,6 +35,24 @@ class Analysis:
     def findings(self) -> list[Finding]:
         """The answers to the operator's questions, worked out on first use."""
         return find(self.topology, self.nodes)
+
+    @cached_property
+    def links(self) -> dict[tuple[str, str], dict[str, float]]:
+        """Each link's fields, with the lesser id first, worked out on first use."""
+        from cluster.reference.link_load import link_loads  # loads numpy
+
+        topology, loads = self.topology, link_loads(self.topology.costs)
+        links = {link: {"load": loads[link]} for link in topology.links()}
+        if topology.gateways:
+            traffic = dict.fromkeys(topology.costs, 1.0)
+            _, sent = to_gateways(topology.costs, traffic, topology.gateways)
+            uplinks = Uplinks(topology)
+            for (a, b), values in links.items():
+                values["gateway_load"] = sent[a][b] + sent[b][a]
+                values["uplink_cut"], clients = uplinks.link_loss(a, b)
+                if topology.clients:
+                    values["clients_cut"] = clients
+        return links
 
     @property
     def blocks_computed(self) -> int:
@@ -70,10 +89,13 @@ def analyze(
         centrality = by_brandes(topology, expected.traffic)
     add_path_fields(expected.nodes, centrality)
     if topology.gateways:
-        for node, load in to_gateways(topology.costs, expected.traffic, topology.gateways)[
-            0
-        ].items():
-            expected.nodes[node]["gateway_load"] = load
+        loads, _ = to_gateways(topology.costs, expected.traffic, topology.gateways)
+        losses = Uplinks(topology).of_node
+        for node, values in expected.nodes.items():
+            values["gateway_load"] = loads[node]
+            values["uplink_cut"], clients = losses.get(node, Loss())
+            if topology.clients:
+                values["clients_cut"] = clients
 
     for node, value in eigenvector(topology.costs).items():
         values, others = expected.nodes[node], len(expected.component[node].nodes) - 1

@@ -59,6 +59,9 @@ def analyze(
         add_gateways(topology, gateways or ())
         output.check_sort(wanted, topology)
         result = analysis_result(
-            analysis.analyze(topology, **settings), settings, findings=wanted.shows_findings
+            analysis.analyze(topology, **settings),
+            settings,
+            findings=wanted.shows_findings,
+            links=wanted.shows_links,
         )
     output.deliver(result, wanted)

@@ -16,7 +16,8 @@ from cluster.topology import Topology
 from meshnode.protocol.metrics.table import NUMERIC
 
 _SUFFIXES = {f".{kind}": kind for kind in Format} | {".xml": Format.graphml}
-_CENTRAL_ONLY = ("eigenvector", "betweenness_endpoints", "betweenness_relative")
+_OF_UPLINKS = ("uplink_cut", "clients_cut")
+_CENTRAL_ONLY = ("eigenvector", "betweenness_endpoints", "betweenness_relative", *_OF_UPLINKS)
 _UNVERIFIED = tuple(metric.name for metric in NUMERIC if not metric.verified)
 _FULL_MODE_ONLY = tuple(metric.name for metric in NUMERIC if metric.needs_routes)
 
@@ -86,8 +87,12 @@ def prepare(
 
 
 def check_sort(wanted: Options, topology: Topology) -> None:
-    if wanted.sort == "gateway_load" and not topology.gateways:
-        raise InputError("--sort gateway_load: the network has no gateway; name one with --gateway")
+    if wanted.sort in ("gateway_load", *_OF_UPLINKS) and not topology.gateways:
+        raise InputError(
+            f"--sort {wanted.sort}: the network has no gateway; name one with --gateway"
+        )
+    if wanted.sort == "clients_cut" and not topology.clients:
+        raise InputError("--sort clients_cut: the topology has no client counts; try uplink_cut")
 
 
 def deliver(result: Result, options: Options) -> None:

@@ -21,6 +21,20 @@ def gateways_entry(topology: Topology) -> dict[str, list[str]]:
     return {"gateways": sorted(topology.gateways)} if topology.gateways else {}
 
 
+def node_facts(topology: Topology, node: str) -> dict[str, Any]:
+    """Return what the topology says of a node. A key is absent if it says that of no node."""
+    facts: dict[str, Any] = {}
+    if topology.gateways:
+        facts["gateway"] = node in topology.gateways
+    if topology.offline:
+        facts["offline"] = node in topology.offline
+    if topology.positions:
+        facts["position"] = list(topology.positions.get(node, ())) or None
+    if topology.clients:
+        facts["clients"] = topology.clients.get(node)
+    return facts
+
+
 def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
     """Return what the nodes reported. A node that never answered is left out of `nodes`."""
     nodes = {

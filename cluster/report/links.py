@@ -44,9 +44,7 @@ def reported_details(topology: Topology, links: Links) -> list[dict[str, Any]]:
 
 
 def file_details(topology: Topology) -> list[dict[str, Any]]:
-    """Return the same rows from a topology alone; none unless it knows types or qualities."""
-    if not topology.types and not topology.qualities:
-        return []
+    """Return the same rows from a topology alone."""
     links = {
         (a, b): {
             "type": topology.types.get((a, b)),

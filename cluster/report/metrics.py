@@ -21,6 +21,8 @@ _OF_NODES = {m.name: Metric(m.title, m.decimals, m.meaning) for m in NUMERIC}
 METRICS = {
     **{name: _OF_NODES[name] for name in _SHOWN_FIRST},
     **_OF_NODES,
+    "uplink_cut": Metric("Uplink cut", 0, "other nodes that reach no gateway if it fails"),
+    "clients_cut": Metric("Clients cut", 0, "the clients of those nodes"),
     "eigenvector": Metric("Eigenvector", 3, "high where its neighbours score high themselves"),
     "betweenness_endpoints": Metric("With ends", 1, "betweenness that counts its own paths too"),
     "betweenness_relative": Metric("Relative", 4, "betweenness as a share of the most possible"),
@@ -28,7 +30,7 @@ METRICS = {
 
 
 def available(nodes: Nodes) -> list[str]:
-    """Return the metrics that some node has. Local mode lacks three, and a run the last three."""
+    """Return the metrics that some node has. Local mode lacks three, and a run the last five."""
     return [m for m in METRICS if any(values.get(m) is not None for values in nodes.values())]
 
 

@@ -44,6 +44,10 @@ class Options:
     def shows_findings(self) -> bool:
         return self.report is not None or self.format in (Format.table, Format.json)
 
+    @property
+    def shows_links(self) -> bool:
+        return self.report is not None or self.format not in (Format.table, Format.csv)
+
 
 def emit(result: Result, options: Options) -> list[Path]:
     """Write the result, and return the files written.

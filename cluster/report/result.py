@@ -6,7 +6,7 @@ from typing import Any
 
 from cluster.analysis import Analysis, find
 from cluster.analysis.finding import Finding
-from cluster.report.document import FORMAT, gateways_entry, run_document
+from cluster.report.document import FORMAT, gateways_entry, node_facts, run_document
 from cluster.report.links import file_details
 from cluster.topology import Topology
 from cluster.verify.collector import Verdict
@@ -40,17 +40,18 @@ def run_result(verdict: Verdict, topology: Topology, more: Mapping[str, Any]) ->
 
 
 def analysis_result(
-    analysis: Analysis, settings: Mapping[str, Any], *, findings: bool = True
+    analysis: Analysis, settings: Mapping[str, Any], *, findings: bool = True, links: bool = True
 ) -> Result:
-    """`settings` are the arguments that `analyze` was given. Findings take time of their own."""
+    """`settings` are the arguments that `analyze` was given. Findings and links take extra time."""
     topology, nodes, critical = analysis.topology, analysis.nodes, list(analysis.critical_nodes)
+    details = file_details(topology) if links else []
     document = {
         "format": FORMAT,
         "settings": dict(settings),
         "links": topology.link_count,
         "critical_nodes": critical,
         **gateways_entry(topology),
-        "nodes": nodes,
-        "link_details": file_details(topology),
+        "nodes": {node: values | node_facts(topology, node) for node, values in nodes.items()},
+        "link_details": [row | analysis.links[row["source"], row["target"]] for row in details],
     }
     return Result(topology, nodes, critical, analysis.findings if findings else [], document)
