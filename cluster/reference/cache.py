@@ -28,11 +28,15 @@ class BlockCache:
         self._previous, self._current = self._current, {}
         self.computed = self.reused = 0
 
-    def solve(self, problem: Problem, keep_distances: bool) -> Solution:
+    def solve(self, problem: Problem, keep_distances: bool, links: bool = False) -> Solution:
         content = list(map(sorted, problem.into)), problem.weights, problem.sends
         key = hashlib.sha256(repr(content).encode()).hexdigest()
         solution = self._current.get(key) or self._previous.get(key)
-        if solution is None or (keep_distances and not solution.distances):
+        if (
+            solution is None
+            or (keep_distances and not solution.distances)
+            or (links and not solution.sent)
+        ):
             solution = solve(problem, keep_distances)
             self.computed += 1
         else:

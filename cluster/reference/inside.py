@@ -1,9 +1,12 @@
 """Shortest paths inside one block, whose nodes each stand for all that lies behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
-SMALL = 32
+from cluster.progress import tracked
+
+WORK = "finding shortest paths"
+SMALL = 10
 """Up to this many nodes, plain loops beat the fixed cost of array operations."""
 
 Links = list[list[tuple[int, int]]]
@@ -29,6 +32,8 @@ class Solution:
     load: list[float]
     distances: list[list[int]]
     """`distances[b][a]` is from a to b. Empty unless asked for."""
+    sent: list[float] = field(default_factory=list)
+    """The load on each link of `into`, in that order. Empty if load is not wanted."""
 
 
 def solve(problem: Problem, keep_distances: bool = False) -> Solution:
@@ -49,7 +54,8 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
     betweenness, load, distances = [0.0] * count, [0.0] * count, []
     uniform = len({cost for near in into for _, cost in near}) == 1
     search = _breadth_first if uniform else _dijkstra
-    for destination, receivers in enumerate(weights):
+    sent = [{near: 0.0 for near, _ in links} for links in into]
+    for destination, receivers in enumerate(tracked(weights, WORK)):
         distance, sigma = [-1] * count, [0] * count
         distance[destination], sigma[destination] = 0, 1
         hops: dict[int, list[int]] = {}
@@ -60,12 +66,15 @@ def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
                 delta[hop] += sigma[hop] / sigma[node] * (weights[node] + delta[node])
             betweenness[node] += receivers * delta[node]
             if sends is not None:
+                share = (sends[node] + received[node]) / len(hops[node])
                 for hop in hops[node]:
-                    received[hop] += (sends[node] + received[node]) / len(hops[node])
+                    received[hop] += share
+                    sent[hop][node] += receivers * share
                 load[node] += receivers * received[node]
         if keep_distances:
             distances.append(distance)
-    return Solution(betweenness, load, distances)
+    on_links = [] if sends is None else [amount for links in sent for amount in links.values()]
+    return Solution(betweenness, load, distances, on_links)
 
 
 def _dijkstra(

@@ -1,121 +1,96 @@
-"""`inside.solve_with_loops` for many destinations at once.
-
-A cell is one node on the way to one destination: `row × nodes + node`.
-"""
-
-from itertools import chain, pairwise
+"""`inside.solve_with_loops` for many destinations at once, over the cells of `steps`."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cluster.reference.inside import Problem, Solution
+from cluster.progress import tracked
+from cluster.reference import steps
+from cluster.reference.inside import WORK, Problem, Solution
+from cluster.reference.steps import WORD, Integers, Level
 
-Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
 BATCH = 400_000
 """Destinations × links handled at once. It bounds the memory to some tens of megabytes."""
+MOST_PATHS = 1e290
+"""The reciprocal of a larger count of paths would lose digits."""
 
 
 def solve_with_arrays(problem: Problem, keep_distances: bool) -> Solution:
     """Raises FloatingPointError if a count of paths overflows, OverflowError if a distance may."""
-    links = _Links(problem)
-    count = len(problem.into)
-    if int(links.cost.max()) * count >= 2**63:
-        raise OverflowError
+    arcs = steps.Arcs(problem.into)
+    count = arcs.count
     weights = np.array(problem.weights, float)
-    betweenness, load = np.zeros(count), np.zeros(count)
+    sends = weights if problem.sends is None else np.array(problem.sends)
+    betweenness, load, sent = np.zeros(count), np.zeros(count), np.zeros(len(arcs.tail))
     distances: list[list[int]] = []
-    rows = max(BATCH // len(links.tail), 32)
-    for first in range(0, count, rows):
-        destinations = np.arange(first, min(first + rows, count))
-        distance = links.distances_to(destinations)
-        with np.errstate(over="raise"):
-            paths = _Paths(links, distance, destinations)
-            through = paths.forwarded(weights, paths.split_over_paths())
-        receivers = weights[destinations, None]
-        betweenness += (receivers * through).sum(axis=0)
+    width = max(BATCH // len(arcs.tail) // WORD, 1) * WORD
+    for first in tracked(range(0, count, width), WORK):
+        destinations = np.arange(first, min(first + width, count))
+        receivers = weights[destinations]
+        if arcs.uniform and not keep_distances:
+            # The last word is filled up with copies of node 0 that receive nothing.
+            spare = np.zeros(-len(destinations) % WORD, int)
+            destinations, receivers = np.append(destinations, spare), np.append(receivers, spare)
+            levels = steps.by_hops(arcs, destinations)
+        else:
+            distance = steps.distances_to(arcs, destinations)
+            levels = steps.by_distance(arcs, distance)
+            if keep_distances:
+                distances += distance.T.tolist()
+        paths = _Paths(levels, count, destinations, receivers)
         if problem.sends is not None:
-            through = paths.forwarded(np.array(problem.sends), paths.split_over_hops())
-            load += (receivers * through).sum(axis=0)
-        if keep_distances:
-            distances += distance.tolist()
-    return Solution(betweenness.tolist(), load.tolist(), distances)
-
-
-class _Links:
-    """Each direction of each link, from `tail` to `head`, sorted by head."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.degree = np.array([len(near) for near in problem.into])
-        self.end = self.degree.cumsum()
-        self.head = np.arange(len(self.degree)).repeat(self.degree)
-        flat = np.fromiter(chain.from_iterable(chain.from_iterable(problem.into)), np.int64)
-        self.tail, self.cost = flat[::2].copy(), flat[1::2].copy()
-        self.uniform = bool((self.cost == self.cost[0]).all())
-
-    def distances_to(self, destinations: Integers) -> Integers:
-        """Relax the links into the cells that have just improved, until none does."""
-        count = len(self.degree)
-        distance = np.full(len(destinations) * count, np.iinfo(np.int64).max)
-        stamp = np.empty_like(distance)
-        step = self.tail - self.head
-        cells = np.arange(len(destinations)) * count + destinations
-        distance[cells] = 0
-        while len(cells):
-            nodes = cells % count
-            fan = self.degree[nodes]
-            ends = fan.cumsum()
-            link = (self.end[nodes] - ends).repeat(fan) + np.arange(ends[-1])
-            offer = distance[cells].repeat(fan) + self.cost[link]
-            cells = cells.repeat(fan) + step[link]
-            better = np.flatnonzero(offer < distance[cells])
-            cells = cells[better]
-            np.minimum.at(distance, cells, offer[better])
-            stamp[cells] = better  # one write to each cell survives, which drops the repeats
-            cells = cells[stamp[cells] == better]
-        return distance.reshape(-1, count)
+            carried = paths.split_over_hops(sends, sent)
+            load += carried
+            if not paths.tied and np.array_equal(sends, weights):
+                betweenness += carried
+                continue
+        betweenness += paths.split_over_paths(weights)
+    on_links = [] if problem.sends is None else sent.tolist()
+    return Solution(betweenness.tolist(), load.tolist(), distances, on_links)
 
 
 class _Paths:
-    """The steps from `sender` to `hop` that lie on shortest paths, in levels, nearest first."""
+    """All shortest paths to some destinations, each of which stands for `receivers` nodes."""
 
-    def __init__(self, links: _Links, distance: Integers, destinations: Integers) -> None:
-        rows, count = self.shape = distance.shape
-        self.ends = np.arange(rows) * count + destinations
-        tight = distance.take(links.tail, 1) - distance.take(links.head, 1) == links.cost
-        row, link = np.divmod(np.flatnonzero(tight), len(links.tail))
-        sender, hop = row * count + links.tail[link], row * count + links.head[link]
+    def __init__(
+        self, levels: list[Level], count: int, destinations: Integers, receivers: Floats
+    ) -> None:
+        self.levels, self.receivers = levels, receivers
+        self.cells = count * len(destinations)
+        self.ends = destinations * len(destinations) + np.arange(len(destinations))
+        self.tied = sum(len(level.hop) for level in levels) > self.cells - len(destinations)
+        """Whether any cell has more than one next hop."""
 
-        # Any level will do that puts a sender after its hops. Hop counts give the fewest.
-        if links.uniform:
-            level = distance // links.cost[0]
-        else:
-            level = np.empty_like(distance)
-            np.put_along_axis(level, distance.argsort(axis=1), np.arange(count), axis=1)
-        levels = level.ravel()[sender]
-        order = levels.astype(np.min_scalar_type(count)).argsort(kind="stable")
-        self.sender, self.hop = sender[order], hop[order]
-        self.levels = [slice(*ends) for ends in pairwise(np.bincount(levels).cumsum().tolist())]
-
-    def split_over_paths(self) -> NDArray[np.float64]:
-        sigma = np.zeros(self.shape).ravel()
+    def split_over_paths(self, weights: Floats) -> Floats:
+        """Return each node's betweenness. A cell passes (weight + δ) / σ to each of its hops."""
+        sigma = np.zeros(self.cells)
         sigma[self.ends] = 1
-        for level in self.levels:
-            np.add.at(sigma, self.sender[level], sigma[self.hop[level]])
-        if np.isinf(sigma.max()):
+        with np.errstate(over="ignore"):
+            for sender, hop, _ in self.levels:
+                np.add.at(sigma, sender, sigma.take(hop))
+        if sigma.max() > MOST_PATHS:
             raise FloatingPointError
-        return np.asarray(sigma[self.hop] / sigma[self.sender])
+        own = (weights[:, None] / sigma.reshape(len(weights), -1)).ravel()
+        passed = own.copy()
+        for sender, hop, _ in reversed(self.levels):
+            np.add.at(passed, hop, passed.take(sender))
+        passed -= own
+        passed *= sigma
+        passed[self.ends] = 0
+        return np.asarray(np.einsum("nd,d->n", passed.reshape(len(weights), -1), self.receivers))
 
-    def split_over_hops(self) -> NDArray[np.float64]:
-        return np.asarray(1 / np.bincount(self.sender)[self.sender])
-
-    def forwarded(
-        self, own: NDArray[np.float64], share: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
-        """Return what each cell passes on for others, if each step takes `share` of its sender."""
-        received = np.zeros(self.shape).ravel()
-        sent = np.tile(own, self.shape[0])[self.sender]
-        for level in reversed(self.levels):
-            amount = (sent[level] + received[self.sender[level]]) * share[level]
-            np.add.at(received, self.hop[level], amount)
+    def split_over_hops(self, sends: Floats, sent: Floats) -> Floats:
+        """Return each node's load, and add to `sent` what crosses each link."""
+        own = np.multiply.outer(sends, self.receivers).ravel()
+        received = np.zeros(self.cells)
+        hops = np.zeros(self.cells if self.tied else 0)
+        for sender, hop, link in reversed(self.levels):
+            amount = own.take(sender)
+            amount += received.take(sender)
+            if self.tied:
+                np.add.at(hops, sender, 1.0)
+                amount /= hops.take(sender)
+            np.add.at(received, hop, amount)
+            np.add.at(sent, link, amount)
         received[self.ends] = 0
-        return received.reshape(self.shape)
+        return np.asarray(np.einsum("nd->n", received.reshape(len(sends), -1)))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from cluster.progress import tracked
+from cluster.reference.inside import WORK
 from cluster.topology.model import Topology
 
 
@@ -29,7 +31,7 @@ def all_paths(topology: Topology) -> Iterator[PathsTo]:
     def cost(head: str, tail: str, _attributes: object) -> int:
         return topology.costs[tail][head]
 
-    for destination in topology.costs:
+    for destination in tracked(topology.costs, WORK):
         next_hops, distance = nx.dijkstra_predecessor_and_distance(
             backward, destination, weight=cost
         )

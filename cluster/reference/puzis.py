@@ -25,6 +25,8 @@ class Centrality:
     load: dict[str, float] = field(default_factory=dict)
     distances: dict[str, Sequence[int]] = field(default_factory=dict)
     """To each destination, from the nodes of its component in sorted order."""
+    sent: dict[str, dict[str, float]] = field(default_factory=dict)
+    """The load from each node to each neighbour, halved. A link's is the sum of its two."""
 
 
 def by_blocks(
@@ -33,9 +35,12 @@ def by_blocks(
     *,
     distances: bool = False,
     cache: BlockCache | None = None,
+    links: bool = False,
 ) -> Centrality:
-    """Return betweenness, load if there is `traffic`, and distances if asked."""
+    """Return betweenness, load if there is `traffic`, and distances or links' load if asked."""
     result = Centrality()
+    if links and traffic is not None:
+        result.sent = {node: {} for node in costs}
     if cache is not None:
         cache.begin()
     for tree in block_trees(costs):
@@ -65,12 +70,16 @@ def _add_component(
         loads = {node: (all_sent - sent[node]) * (below - 1.0) for node, below in size.items()}
 
     tables: Tables = {}
+    on_links = result.sent
     for place, (head, members) in enumerate(tree.blocks):
         beyond = count - 1 - block_size[place]
         shares[head] += block_size[place] * beyond
         if loads:
             loads[head] += block_sent[place] * beyond
         if len(members) == 1:
+            if on_links:
+                on_links[head][members[0]] = (all_sent - block_sent[place]) * block_size[place] / 2
+                on_links[members[0]][head] = block_sent[place] * (beyond + 1) / 2
             continue
         nodes = sorted([head, *members])  # in one order whatever the root, for the cache's sake
         index = {node: number for number, node in enumerate(nodes)}
@@ -81,7 +90,15 @@ def _add_component(
             if loads
             else None,
         )
-        solution = (solve if cache is None else cache.solve)(problem, distances)
+        if cache is None:
+            solution = solve(problem, distances)
+        else:
+            solution = cache.solve(problem, distances, bool(on_links))
+        if on_links:
+            amounts = iter(solution.sent)
+            for node, into in zip(nodes, problem.into, strict=True):
+                for sender, _ in into:
+                    on_links[nodes[sender]][node] = next(amounts) / 2
         tables[place] = nodes, solution.distances
         for node, share, load in zip(nodes, solution.betweenness, solution.load, strict=True):
             shares[node] += share
@@ -98,7 +115,7 @@ def _links_into(node: str, costs: Costs, index: Mapping[str, int]) -> list[tuple
     """Intersect from the smaller side, since a hub may be in thousands of blocks."""
     near = costs[node]
     few, many = (near, index) if len(near) < len(index) else (index, near)
-    return [(index[other], costs[other][node]) for other in few if other in many]
+    return sorted([(index[other], costs[other][node]) for other in few if other in many])
 
 
 def _join_distances(tree: BlockTree, costs: Costs, tables: Tables) -> dict[str, Sequence[int]]:

@@ -9,7 +9,7 @@ import zlib
 import networkx as nx
 import pytest
 
-from cluster.reference import BlockCache, inside, inside_arrays, reference
+from cluster.reference import BlockCache, inside, inside_arrays, reference, steps
 from cluster.reference.puzis import by_blocks
 from meshnode.cost import MAX_COST
 from tests.analysis.graphs import random_graph, topology_of
@@ -26,18 +26,60 @@ def assert_same(topology, cache, traffic=None):
             right = pytest.approx(plain.nodes[node][field], rel=1e-11, abs=1e-11)
             assert blocks.nodes[node][field] == right
         assert blocks.routes(node) == plain.routes(node)
+    return plain
 
 
-@pytest.mark.parametrize("small", [0, 1000], ids=["arrays", "loops"])
-@pytest.mark.parametrize("costs", [(1,), (1, 2, 3)], ids=["hops", "each way"])
-def test_blocks_equal_brandes(monkeypatch, small, costs):
+def assert_same_without_distances(plain, cache=None):
+    result = by_blocks(plain.neighbours, plain.traffic, cache=cache, links=True)
+    for node, values in plain.nodes.items():
+        found = result.betweenness[node], result.load[node]
+        assert found == pytest.approx((values["betweenness"], values["load"]), rel=1e-11, abs=1e-11)
+        assert result.sent[node] == pytest.approx(plain.load_sent[node], rel=1e-11, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("small", "dense"), [(0, 0), (0, 1000), (1000, 0)], ids=["search", "dense", "loops"]
+)
+@pytest.mark.parametrize(
+    "costs", [(1,), (1, 2, 3), (1, 40, 900)], ids=["hops", "each way", "far apart"]
+)
+def test_blocks_equal_brandes(monkeypatch, small, dense, costs):
     monkeypatch.setattr(inside, "SMALL", small)
-    monkeypatch.setattr(inside_arrays, "BATCH", 1)  # so that the larger blocks take two batches
+    monkeypatch.setattr(steps, "DENSE", dense)
     for seed in range(40):
         rng = random.Random(seed)
         topology = topology_of(random_graph(seed, 20 if seed % 4 else 50), rng, costs)
         traffic = {node: rng.choice([0, 0.5, 1, 7]) for node in topology.costs}
-        assert_same(topology, BlockCache(), traffic)
+        plain = assert_same(topology, BlockCache(), traffic if seed % 3 else None)
+        assert_same_without_distances(plain)
+
+
+@pytest.mark.parametrize("batch", [1, 10**6], ids=["three batches", "one batch"])
+@pytest.mark.parametrize("costs", [(1,), (1, 2, 3)], ids=["hops", "each way"])
+def test_a_block_of_more_destinations_than_a_word(monkeypatch, batch, costs):
+    monkeypatch.setattr(inside_arrays, "BATCH", batch)
+    topology = topology_of(nx.barabasi_albert_graph(160, 2, seed=1), random.Random(1), costs)
+    assert_same_without_distances(assert_same(topology, BlockCache(), {"3": 1e9, "7": 1e-3}))
+
+
+def test_more_than_2_to_the_64_paths():
+    layers = nx.Graph(((n, i), (n + 1, j)) for n in range(45) for i in range(3) for j in range(3))
+    topology = topology_of(nx.convert_node_labels_to_integers(layers))
+    assert_same_without_distances(reference(topology))
+
+
+def test_a_cached_block_without_link_loads_is_solved_again_when_they_are_wanted(tmp_path):
+    path, topology, cache = tmp_path / "blocks", network(TWO_RINGS), BlockCache()
+    plain = assert_same(topology, cache)
+    cache.write(path)
+    document = json.loads(zlib.decompress(path.read_bytes()))
+    for block in document["blocks"].values():
+        del block["sent"]
+    path.write_bytes(zlib.compress(json.dumps(document).encode()))
+    cache = BlockCache.read(path)
+    for computed in 2, 0:
+        assert_same_without_distances(plain, cache)
+        assert cache.computed == computed
 
 
 def test_a_deep_chain_needs_no_recursion():
