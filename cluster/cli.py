@@ -24,6 +24,11 @@ from cluster.errors import ClusterError
 from cluster.report.terminal import say
 from meshnode import __version__
 
+OUT_OF_MEMORY = (
+    "out of memory: the network is too large for the memory that this process may use. "
+    "Free some, raise the limit (ulimit -v, or the container's), or take a smaller network."
+)
+
 app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -83,6 +88,10 @@ def main() -> None:
         _fail(str(error), error.exit_status)
     except OSError as error:
         _fail(str(error), 1)
+    except MemoryError as error:
+        # The traceback holds on to all that was built, and printing needs memory too.
+        error.__traceback__ = error.__context__ = None
+        _fail(OUT_OF_MEMORY, 1)
     except Exception as error:
         if os.environ.get("MESHCLUSTER_DEBUG"):
             raise

@@ -11,6 +11,7 @@ from cluster.analysis.uplinks import Loss, Uplinks
 from cluster.errors import InputError
 from cluster.reference import BlockCache, reference
 from cluster.reference.expected import add_path_fields, by_brandes
+from cluster.reference.link_load import link_loads
 from cluster.reference.puzis import by_blocks
 from cluster.reference.sent import to_gateways
 from cluster.topology.model import Topology
@@ -39,9 +40,7 @@ class Analysis:
     @cached_property
     def links(self) -> dict[tuple[str, str], dict[str, float]]:
         """Each link's fields, with the lesser id first, worked out on first use."""
-        from cluster.reference.link_load import link_loads  # loads numpy
-
-        topology, loads = self.topology, link_loads(self.topology.costs)
+        topology, loads = self.topology, link_loads(self.topology.costs, copy(self._cache))
         links = {link: {"load": loads[link]} for link in topology.links()}
         if topology.gateways:
             traffic = dict.fromkeys(topology.costs, 1.0)

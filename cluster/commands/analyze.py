@@ -9,6 +9,7 @@ from cluster import analysis
 from cluster.commands import options, output
 from cluster.model.gateways import add_gateways
 from cluster.report.result import analysis_result
+from cluster.report.working import showing_progress
 from cluster.signals import interruptible
 
 
@@ -54,7 +55,7 @@ def analyze(
         "relative": relative or wanted.sort == "betweenness_relative",
         "score": score.value,
     }
-    with interruptible("the analysis is stopped"):
+    with interruptible("the analysis is stopped"), showing_progress():
         topology = options.read_topology(source, seed, cost, input_format)
         add_gateways(topology, gateways or ())
         output.check_sort(wanted, topology)
