@@ -191,7 +191,9 @@ class Router(Generic[R]):
         for key, since in self.lost.items():
             if since > soon:
                 break
-            if since > before and not full and self.routes[key].wanted <= HIGH_SEQNO:
+            route = self.routes[key]
+            suspect = full or max(route.wanted, route.feasible_seqno) > HIGH_SEQNO
+            if since > before and not suspect:
                 continue
             if not any(k.outbox.owes(self.LANE, key) for n in self._neighbours for k in n.links):
                 gone.append(key)
@@ -290,7 +292,8 @@ class Router(Generic[R]):
                 denied, denied_seqno, denied_by = total, seqno, neighbour
 
         # A new seqno alone is no news unless somebody waits for it, so it stops spreading here.
-        news = best != route.distance or route.wanted > route.seqno
+        # A high one must spread, because requests are judged against it.
+        news = best != route.distance or route.wanted > route.seqno or lowest > HIGH_SEQNO
         route.distance, route.next_hops = best, tuple(next_hops)
         if next_hops and news:
             # Offering the lowest seqno among the next hops keeps every one of them feasible.

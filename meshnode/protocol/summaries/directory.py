@@ -96,7 +96,9 @@ class Directory:
                 if self._is_next_hop(link, key) and link.peer_kind:
                     self.unvouched[key] = now - UNVOUCHED  # its copy is current, so no waiting
                 else:
-                    if not _advances(former, record):
+                    # Two nodes with other bodies of one version must not correct each other.
+                    ours_prevails = record[VERSION] < entry[VERSION] or key in link.heard[FLOW]
+                    if ours_prevails and not _advances(former, record):
                         link.outbox.mark(SUMMARIES, [key])  # it lost what we took it to have
                     if key not in self.disputed:
                         return

@@ -220,3 +220,19 @@ def test_a_new_seqno_alone_spreads_only_to_those_who_wait_for_it():
     assert node.sent() == {}
     node.request("x", 1)
     assert node.sent() == {"x": [(ROUTE, "d", 5, 2, 1.0)]}
+
+
+def test_a_seqno_that_requests_are_judged_against_spreads_though_nobody_waits():
+    node = Routing(a=1, x=1)
+    node.offer("a", 1)
+    node.sent()
+    node.offer("a", 1, seqno=2**48 + 1)
+    assert node.sent("d")["x"] == [(ROUTE, "d", 2**48 + 1, 2, 1.0)]
+
+
+def test_a_lost_route_with_a_seqno_that_no_mesh_reaches_is_forgotten_early():
+    node = Routing(a=1)
+    node.offer("a", 1, seqno=2**53)
+    node.offer("a", 1, seqno=5, to="e")
+    node.leave("a")
+    assert node.router.forget(before=-60.0, suspects_before=node.now) == ["d"]

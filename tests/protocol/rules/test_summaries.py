@@ -1,6 +1,7 @@
 """The rules of "Summaries" in docs/protocol.md. `summary` takes a boot and a version."""
 
 from meshnode.protocol.session.records import NO_SUMMARY, SUMMARY
+from meshnode.protocol.summaries.summary import Summary, encode_summary
 from tests.protocol.rules.rig import ME, MY_BOOT, Summaries, summary
 
 
@@ -101,6 +102,17 @@ def test_a_neighbour_that_starts_from_or_falls_back_to_an_older_version_is_corre
     node.tell("x", summary(1, 3))
     assert node.sent() == {}
     node.tell("x", summary(1, 1))
+    assert node.sent() == {"x": [summary(1, 5)]}
+
+
+def test_another_body_of_the_same_version_is_corrected_only_downstream():
+    node = holding(summary(1, 5))
+    forged = (*summary(1, 5)[:4], encode_summary(Summary((), 9.0, None, None)))
+    node.tell("x", forged)
+    assert node.sent() == {}
+    node.flow("x", 1.0, 1.0)
+    node.sent()
+    node.tell("x", forged)
     assert node.sent() == {"x": [summary(1, 5)]}
 
 
