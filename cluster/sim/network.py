@@ -197,6 +197,12 @@ class Simulation:
         node.set_prefixes(prefixes, self.now)
         self._step(self.hosts[key], node)
 
+    def flush(self, key: str) -> None:
+        """Send what a node has to say after a call from outside the simulation."""
+        host = self.hosts[key]
+        if host.node:
+            self._send_all(host, host.node)
+
     def set_wire(self, a: str, b: str, number: int, broken: bool = False) -> None:
         """Bring one of a link's parallel wires into line with `conditions`, or make it silent."""
         conditions, fault = self.conditions, self.conditions.links.get(link_key(a, b))
@@ -278,17 +284,20 @@ class Simulation:
         if deadline < host.timer:  # a timer that fires early finds nothing due and is set again
             host.timer = deadline
             heappush(self._queue, (deadline, next(self._order), host, None, None))
-        for data, target in node.datagrams():
-            if wire := host.wires.get(target):
-                self._send(host, data, wire)
-            else:
-                self._multicast(host, data, target)
+        self._send_all(host, node)
         if node.journal.events:
             for event in node.events():
                 if self.on_event:
                     self.on_event(host, event)
         if self.on_step:
             self.on_step(host)
+
+    def _send_all(self, host: Host, node: Node) -> None:
+        for data, target in node.datagrams():
+            if wire := host.wires.get(target):
+                self._send(host, data, wire)
+            else:
+                self._multicast(host, data, target)
 
     def _multicast(self, host: Host, data: bytes, group: Address) -> None:
         for wire in host.groups[group].wires:

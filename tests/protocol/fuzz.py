@@ -12,15 +12,46 @@ from random import Random
 
 from meshnode.cost import UNIT
 from meshnode.protocol import Address, Node, Settings
+from meshnode.protocol.forwarding import Forwarding
 from meshnode.protocol.limits import MAX_DATAGRAM
-from meshnode.protocol.session import wire
+from meshnode.protocol.session import beacons, records, wire
+from meshnode.protocol.settings import LINK_TYPES
 from meshnode.protocol.status import status
 from meshnode.protocol.summaries.summary import decode_summary
 
 NAMES = ("me", "a", "b", "x", "y", "")
 NUMBERS = (0, 1, 2, 3, UNIT, 4096, 2**53, 2**64 - 1)
 AMOUNTS = (0.0, 5e-324, 0.5, 1.0, 2.0, 1e18, 1e30, 1e300)
-LAYOUTS = ("nccf", "nff", "n", "nc", "nccs", "n", "nd", "ecnnkK", "ncc", "n", "nc", "nfcn", "n")
+INTERVALS = (1000, 1, 3_600_000)
+PREFIXES = (bytes(5), bytes(17), bytes([10, 0, 0, 0, 8]), bytes([10, 0, 0, 1, 32]))
+CHOICES = {
+    "n": NAMES,
+    "e": ("",),
+    "f": AMOUNTS,
+    "a": ("0a000001", "fe80" + "0" * 28),
+    "b": (False, True),
+    "t": LINK_TYPES,
+    "p": ((), PREFIXES[:1], PREFIXES[2:], PREFIXES * 8),
+}
+LAYOUTS = {
+    records.ROUTE: "nccf",
+    records.FLOW: "nff",
+    records.NO_ROUTE: "n",
+    records.REQUEST: "nc",
+    records.SUMMARY: "nccs",
+    records.NO_SUMMARY: "n",
+    records.MEMBER: "nd",
+    records.VOTE: "ecnnkK",
+    records.CRITICAL: "ncc",
+    records.NOT_CRITICAL: "n",
+    records.CRITICAL_REQUEST: "nc",
+    records.FOLLOWED: "nfcn",
+    records.NOT_FOLLOWED: "n",
+    records.ADDRESS: "ab",
+    records.LINK: "ectdc",
+    records.PREFIXES: "ncp",
+    records.UPLINK: "ecf",
+}
 """The fields of each record type, as letters of `Script.field`."""
 
 
@@ -54,26 +85,39 @@ class Script:
         if letter in "kK":
             return tuple(map(self.field, "cnn"))
         if letter == "s":
-            scores = self.pick((None, tuple(map(self.field, "cffffccnff"))))
-            return wire.pack(((), self.field("f"), scores, self.pick((None, "x"))))
-        return self.pick({"n": NAMES, "e": ("",), "f": AMOUNTS}.get(letter, NUMBERS))
+            values = tuple(map(self.field, "cffffccnfff"))
+            scores = self.pick((None, values, values[:-1]))
+            return wire.pack((self.field("p"), self.field("f"), scores, self.pick((None, "x"))))
+        return self.pick(CHOICES.get(letter, NUMBERS))
 
     def record(self):
-        kind = self.pick(range(len(LAYOUTS)))
+        kind = self.pick(list(LAYOUTS))
         return (kind, *map(self.field, LAYOUTS[kind]))
+
+    def beacon(self, link):
+        name = self.pick((beacons.name_of(link.tag_in), bytes(3)))
+        reports = self.pick((b"", name + self.take(2).ljust(2)))
+        channel, number = self.pick(NUMBERS[:3]), self.field("c")
+        return wire.encode(wire.BEACON, channel, number, self.pick(INTERVALS), reports)
 
 
 def node(data):
     """Three neighbours, two of them with one id, say whatever the script says."""
     script, now, number = Script(data), 0.0, 0
     me = Node(Settings("me", script.pick(("full", "full", "local")), follow=True), now, Random(1))
-    addresses = [Address("peer", port) for port in range(3)]
+    addresses = [Address("peer", port, "radio" * (port < 2)) for port in range(3)]
+    me.add_interface(Address("everyone", 0, "radio"), UNIT, now, "wireless")
+    forwarding = Forwarding(me)
 
     def connect(address):
-        me.add_peer(address, script.pick((UNIT, 1, 10**15)), now)
+        me.add_peer(address, script.pick((UNIT, 1, 10**15)), now, script.field("t"))
         echo, name = me.sensing.endpoints[address].token, "aba"[address.port]
         boot, mode = script.pick((1, 2)), script.pick(("full", "full", "local"))
         me.receive(wire.encode(wire.OFFER, number, echo, name, boot, mode, "volume"), address, now)
+        if (link := me.sensing.links.get(address)) and script.field("b"):  # it names a channel
+            introduction = (records.LINK, "", 1, "wireless", 1, 0)
+            header = (link.tag_in, number or 1, 1000, 0, 0, 0)
+            me.receive(wire.encode(wire.DATA, *header, introduction), address, now)
 
     if me.following:
         me.following.follow("x", {"a": 0.5, "b": 0.5})
@@ -81,7 +125,7 @@ def node(data):
         connect(address)
     while script.place < len(data):
         number += 1
-        address, action = script.pick(addresses), script.pick(range(12))
+        address, action = script.pick(addresses), script.pick(range(14))
         link = me.sensing.links.get(address)
         if action == 0 or link is None:
             connect(address)
@@ -90,13 +134,19 @@ def node(data):
         elif action <= 4:
             now += script.pick((0.003, 0.06, 0.3, 1.0, 11.0, 29.0))
             me.tick(now)
+            forwarding.update(now)
+        elif action >= 12:
+            me.receive(script.beacon(link), address, now)
         else:
-            header = (link.tag_in, number, script.pick((1000, 1, 3_600_000)), script.pick((0, 100)))
+            header = (link.tag_in, number, script.pick(INTERVALS), script.pick((0, 100)))
             if action == 5:
                 datagram = wire.encode(script.pick((wire.HELLO, wire.GOODBYE)), *header)
             else:
                 ack = script.pick((0, 1, 5, 2**53)), script.pick((0, 2**32 - 1))
-                datagram = wire.encode(wire.DATA, *header, *ack, script.record())
+                packed = [wire.pack(script.record())]
+                if action == 6:  # repeated, so that it is worth deflating
+                    packed = wire.deflated(packed * (1 + wire.WORTH_DEFLATING // len(packed[0])))
+                datagram = wire.encode_data((*header, *ack), packed)
             me.receive(datagram, address, now)
         for sent, _ in me.datagrams():  # whatever it was told, all that it says is valid
             assert len(sent) <= MAX_DATAGRAM

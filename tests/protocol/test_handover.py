@@ -4,28 +4,17 @@ from random import Random
 
 import pytest
 
-from cluster.model.faults import FailLink, FailNode, RestoreNode, SetCost
+from cluster.model.faults import FailLink, SetCost
 from cluster.sim import Simulation
 from cluster.sim.invariants import LoopWatch
 from cluster.sim.network import Medium
+from cluster.sim.node_faults import hand_over
 from cluster.topology import load_topology
 from meshnode.cost import UNIT
 from meshnode.protocol import Node, Settings
 from meshnode.protocol.session.auth import Keys
 from tests.protocol.rig import exact, settled
 from tests.protocol.test_prefixes import prefixes
-
-
-def restart(simulation, key, seconds=2.0):
-    host = simulation.hosts[key]
-    state = host.node.pause(simulation.now)
-    for data, to in host.node.datagrams():
-        simulation._send(host, data, host.wires[to])
-    simulation.apply(FailNode(key, "frozen"))
-    simulation.run(seconds)
-    host.node = simulation.make_node(key)
-    host.node.resume(state, simulation.now)
-    simulation.apply(RestoreNode(key))
 
 
 def others(simulation, key):
@@ -53,7 +42,7 @@ def test_nothing_changes_elsewhere(kind):
     exact(simulation)
     simulation.run(10)
     before, boot = others(simulation, key), simulation.hosts[key].node.boot
-    restart(simulation, key, seconds=8)
+    hand_over(simulation, key, seconds=8)
     simulation.run(20)
     assert others(simulation, key) == before
     assert simulation.hosts[key].node.boot == boot
@@ -71,7 +60,7 @@ def test_a_restart_in_the_middle_of_a_repair_makes_no_loop(seed):
         a, b = rng.choice(list(topology.links()))
         simulation.apply(rng.choice((FailLink(a, b, "down"), SetCost(a, b, 3 * UNIT))))
         simulation.run(rng.choice((0.001, 0.004, 0.01, 0.3)))
-        restart(simulation, rng.choice((a, b, *topology.nodes[:2])), rng.choice((0.1, 2.0)))
+        hand_over(simulation, rng.choice((a, b, *topology.nodes[:2])), rng.choice((0.1, 2.0)))
     exact(simulation)
 
 
