@@ -9,7 +9,6 @@ import argparse
 import gc
 import sys
 import time
-from collections.abc import Iterable
 from random import Random
 from types import FunctionType, ModuleType
 
@@ -66,7 +65,7 @@ class Soak(Simulation):
         while self.visitors:
             self._leave(self.visitors.pop(), goodbye=False)
         for key in self.routers:
-            self._announce(key, [self._fresh_prefix()])
+            self.announce(key, [self._fresh_prefix()])
         self.run(REST)
 
     def memory(self) -> tuple[int, int]:
@@ -130,12 +129,7 @@ class Soak(Simulation):
     def _renumber(self, key: str) -> None:
         rng = self._choices
         fresh = [self._fresh_prefix() for _ in range(rng.choice((1, 2, 3, 60)))]
-        self._announce(key, [*fresh, *(DEFAULT_ROUTES if rng.random() < 0.3 else ())])
-
-    def _announce(self, key: str, prefixes: Iterable[bytes]) -> None:
-        node = self.nodes()[key]
-        node.set_prefixes(prefixes, self.now)
-        self._step(self.hosts[key], node)
+        self.announce(key, [*fresh, *(DEFAULT_ROUTES if rng.random() < 0.3 else ())])
 
     def _fresh_prefix(self) -> bytes:
         self.prefixes += 1

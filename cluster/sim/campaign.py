@@ -13,7 +13,7 @@ from cluster.model.faults import (
     SetCost,
     SetLoss,
 )
-from cluster.sim import radio_faults
+from cluster.sim import node_faults, radio_faults
 from cluster.sim.forwarding import Announcers, ForwardingWatch
 from cluster.sim.invariants import (
     LoopWatch,
@@ -47,6 +47,9 @@ LONG_PAUSES = (35.0, 70.0)
 WARM_UPS = (0.0, 3.0, 12.0)
 """Before the first fault on radio links, so that it may strike during probation or after it."""
 
+NONSENSE = 0.25
+"""The share of seeds that end with a faulty neighbour."""
+
 TIMEOUT = 120.0
 
 RADIO_TIMEOUT = 600.0
@@ -74,6 +77,7 @@ def run_seed(
         prepare(simulation)
     LoopWatch(simulation)
     kernels = ForwardingWatch(simulation)
+    inside, story = Random(f"inside {seed}"), tell or (lambda _: None)
     try:
         simulation.run(rng.choice(PAUSES))
         if radio:
@@ -82,6 +86,7 @@ def run_seed(
             _strike(simulation, rng, wires, tell)
             announcers.strike()
             kernels.look()
+            node_faults.maybe_hand_over(simulation, inside, story)
             simulation.run(rng.choice(LONG_PAUSES if rng.random() < 0.01 else PAUSES))
         _end_faults(simulation, wires)
         _verify(simulation, RADIO_TIMEOUT if radio else TIMEOUT)
@@ -99,6 +104,9 @@ def run_seed(
         kernels.check_exact()
         check_freed(simulation)
         _verify(simulation, timeout=0)
+        if inside.random() < NONSENSE:
+            simulation.on_step = None  # a false offer can make a loop through its sender
+            node_faults.talk_nonsense(simulation, inside, story)
     except Violation as violation:
         return f"at {simulation.now:.3f} s, {violation}"
     except Exception as error:

@@ -72,7 +72,7 @@ class FaultyNeighbour:
 def talk_nonsense(simulation: Simulation, rng: Random, tell: Callable[[str], None]) -> None:
     """On a settled mesh with clean links, let one node lie and leave. Raise unless all recover."""
     nodes = simulation.nodes()
-    keys = [key for key, node in nodes.items() if node.degree]
+    keys = [key for key, node in nodes.items() if node.neighbours]
     if not keys or any(map(is_released, nodes.values())):  # that release does not recover
         return
     faulty = FaultyNeighbour(simulation, rng.choice(keys))

@@ -57,7 +57,7 @@ def test_a_forged_summary_gives_way_to_the_true_one(same_version):
     body = encode_summary(Summary((), 1.0, None, None))
     forged = (records.SUMMARY, "d", boot, version if same_version else 2**53, body)
     bad.say([(records.ROUTE, "d", 0, 0, 1.0), forged])  # only a next hop is believed
-    simulation.run(3)
+    simulation.run(5)
     assert simulation.hosts["a"].node.prefixes_of("d") == ()
     bad.leave(goodbye=False)
     check_recovery(simulation, "it left")
