@@ -94,7 +94,8 @@ class Sensing:
     def remove_interface(self, name: str, why: str, now: float) -> None:
         self.interfaces.pop(name, None)
         for address in [address for address in self.endpoints if address.interface == name]:
-            self.remove_peer(address, why, now)
+            if not self.endpoints[address].configured:  # a link-local peer is removed as a peer
+                self.remove_peer(address, why, now)
 
     def end_all(self, why: str, now: float) -> None:
         for link in list(self.links.values()):
