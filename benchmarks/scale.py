@@ -39,6 +39,7 @@ class Case:
     soak: float = 0.0
     """Simulated seconds to run before verifying, in which no neighbour may be dropped."""
     optional: bool = False
+    most_bytes: float = MAX_BYTES
 
     @property
     def generated(self) -> bool:
@@ -48,11 +49,13 @@ class Case:
 CASES = {
     "ba-100": Case("ba:100"),
     "ba-1000": Case("ba:1000"),
+    "ba-3011": Case("ba:3011", optional=True, most_bytes=16e9),
     "diamonds": Case("diamonds:65"),
     "grid": Case("grid:35x35", optional=True),
     "kdl": Case("zoo-Kdl.graphml"),
     "as-local": Case("snap-as20000102.txt", "local"),
     "ba-50000-local": Case("ba:50000", "local"),
+    "ba-190914-local": Case("ba:190914", "local", optional=True, most_bytes=16e9),
     "interoute-loss": Case("zoo-Interoute.graphml", loss=0.3),
     "interoute-soak": Case("zoo-Interoute.graphml", loss=0.1, soak=600),
 }
@@ -112,7 +115,7 @@ def judge(case: Case, result: Result) -> str:
         return "NOT VERIFIED"
     if case.soak and result.dropped:
         return "DROPPED NEIGHBOURS"
-    return "OVER 8 GB" if result.memory >= MAX_BYTES else "ok"
+    return f"OVER {case.most_bytes / 1e9:g} GB" if result.memory >= case.most_bytes else "ok"
 
 
 def show(name: str, *cells: object) -> None:

@@ -20,6 +20,7 @@ from cluster.model.faults import (
     check_link,
     link_key,
 )
+from cluster.sim.pool import WORTH_POOLING, Pool
 from cluster.sim.weather import Path, Weather
 from cluster.sim.wiring import Host, Wire, connect
 from cluster.topology import Topology
@@ -101,6 +102,7 @@ class Simulation:
         self.status: Callable[[Node, float], dict[str, Any]] = status
         self._queue: list[tuple[float, int, Host | None, Any, Address | None]] = []
         self._order = count()
+        self._pool = Pool()
         self._links = connect(
             topology if radio else Topology(costs=topology.costs),
             self.hosts,
@@ -248,6 +250,8 @@ class Simulation:
     def _make_node(self, key: str) -> Node:
         node = Node(self.settings(key), self.now, self.rng)
         node.keys = self.keys
+        if len(self.hosts) >= WORTH_POOLING:
+            node.intern = self._pool.intern
         return node
 
     def _revive(self, host: Host) -> None:

@@ -5,7 +5,7 @@ A driver calls `receive` for each datagram and `tick` at `deadline()`, and after
 sensing.py's, and all that is computed from them is tables.py's.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -55,6 +55,8 @@ class Node:
         self._rng = rng
         self.keys: Keys | None = None
         """Set them before the first datagram. They can be replaced at any time."""
+        self.intern: Callable[[list[records.Record]], list[records.Record]] | None = None
+        """Swaps valid records for equal ones, so that nodes in one process can share memory."""
         self._begin(rng.getrandbits(32), now)
 
     def _begin(self, boot: int, now: float) -> None:
@@ -177,7 +179,8 @@ class Node:
             self.journal.refuse("malformed", f"dropped a datagram from {source}: {error}", now)
         else:
             if delivery:
-                self.tables.receive(*delivery, now)
+                link, received = delivery
+                self.tables.receive(link, self.intern(received) if self.intern else received, now)
 
     def tick(self, now: float) -> None:
         self._wake(now)
