@@ -1,5 +1,7 @@
 """Misconfigured meshes say so."""
 
+from random import Random
+
 import pytest
 
 from cluster.model.faults import FailNode, RestoreNode
@@ -64,7 +66,8 @@ def test_another_version():
 
 
 def test_a_link_that_passes_only_small_datagrams(monkeypatch):
-    simulation = Simulation(network("a b"), lambda n: Settings(n, prefixes=(bytes(17),) * 20))
+    prefixes = tuple(Random(n).randbytes(16) + b"\x80" for n in range(20))  # they do not deflate
+    simulation = Simulation(network("a b"), lambda n: Settings(n, prefixes=prefixes))
     send, events = simulation._send, []
     simulation._send = lambda host, data, path: len(data) > 300 or send(host, data, path)
     simulation.on_event = lambda host, event: events.append(event.text)

@@ -202,7 +202,8 @@ class Directory:
         if flood:
             (self.gateways.add if summary.is_gateway else self.gateways.discard)(key)
         (self._unflooded.discard if flood else self._unflooded.add)(key)
-        same_boot = former is not None and former[BOOT] == record[BOOT]
+        # Who sent it has it, but must hear if we have given up another boot for it.
+        same_boot = former is None or former[BOOT] == record[BOOT]
         for neighbour in self.neighbours:
             if flood and not (same_boot and neighbour.link.heard[SUMMARY].get(key) == record):
                 neighbour.mark(SUMMARIES, key)
