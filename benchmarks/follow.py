@@ -17,8 +17,8 @@ from contextlib import ExitStack
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from benchmarks.race.__main__ import victims
 from benchmarks.race.contenders import CONTENDERS, PEERS, meshnode
+from benchmarks.race.failures import victims
 from cluster.backends import host
 from cluster.backends.child import Child
 from cluster.backends.wiring import Wiring

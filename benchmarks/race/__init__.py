@@ -1,1 +1,1 @@
-"""meshnode, babeld and BIRD in turn on the same namespaces, scored from kernel routes."""
+"""meshnode, babeld, BIRD and FRR in turn on the same namespaces, scored from kernel routes."""

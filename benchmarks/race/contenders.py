@@ -1,8 +1,10 @@
 """How each daemon is started: 1 s hellos, the topology's costs, one IPv6 address per node.
 
-All else is each daemon's default, but for OSPF's dead time of 3 s.
+All else is each daemon's default, but for OSPF's dead time of 3 s, BFD at 100 ms times 3, and
+FRR's SPF delay of 0.
 """
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -10,6 +12,9 @@ from cluster.backends.wiring import Wiring
 from meshnode.cost import UNIT, format_cost
 
 Command = list[str]
+
+DEAD_TIME = 3
+FRR = Path("/usr/lib/frr")
 
 
 def links(wiring: Wiring, node: str, scale: int = 1, inward: bool = False) -> dict[str, int]:
@@ -37,6 +42,10 @@ def meshnode(wiring: Wiring, node: str, stem: Path, *flags: str) -> list[Command
 
 def meshnode_uniform(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     return meshnode(wiring, node, stem, "--install-routes", "--timers=uniform")
+
+
+def meshnode_fast(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    return meshnode(wiring, node, stem, "--install-routes", "--hello=0.1")
 
 
 def babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
@@ -80,21 +89,60 @@ def bird_babel(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     return _bird(wiring, node, stem, protocol)
 
 
-def bird_ospf(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+def bird_ospf(wiring: Wiring, node: str, stem: Path, bfd: bool = False) -> list[Command]:
+    options = f"type ptp; hello 1; dead {DEAD_TIME}; bfd {'yes' if bfd else 'no'};"
     interfaces = " ".join(
-        f'interface "{name}" {{ type ptp; hello 1; dead 3; cost {cost}; }};'
+        f'interface "{name}" {{ {options} cost {cost}; }};'
         for name, cost in links(wiring, node, 100).items()
     )
     area = f"area 0 {{ {interfaces} stubnet {wiring.plan.ipv6(node)}/128; }};"
-    return _bird(wiring, node, stem, f"protocol ospf v3 {{ ipv6 {{ import all; }}; {area} }}")
+    protocols = f"protocol ospf v3 {{ ipv6 {{ import all; }}; {area} }}"
+    if bfd:
+        protocols += '\nprotocol bfd { interface "to*" { interval 100 ms; multiplier 3; }; }'
+    return _bird(wiring, node, stem, protocols)
+
+
+def bird_ospf_bfd(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    return bird_ospf(wiring, node, stem, bfd=True)
+
+
+def frr_ospf_bfd(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    ospf = ["interface lo", " ipv6 ospf6 area 0", " ipv6 ospf6 passive"]
+    for name, cost in links(wiring, node, 100).items():
+        options = ["area 0", "network point-to-point", f"cost {cost}", "hello-interval 1"]
+        options += [f"dead-interval {DEAD_TIME}", "bfd", "bfd profile fast"]
+        ospf += [f"interface {name}", *(f" ipv6 ospf6 {option}" for option in options)]
+    ospf += ["router ospf6", f" ospf6 router-id {wiring.plan.ipv4(node)}"]
+    ospf += [" timers throttle spf 0 0 0"]
+    timers = ["  receive-interval 100", "  transmit-interval 100", "  detect-multiplier 3"]
+    home = stem.with_suffix(".frr")
+    daemons = {
+        # The kernel removes the routes of a nexthop object without a notification to score.
+        "zebra": (["no zebra nexthop kernel enable"], ["--v6-rr-semantics"]),
+        "bfdd": (["bfd", " profile fast", *timers], [f"--bfdctl={home}/bfdd.sock"]),
+        "ospf6d": (ospf, []),
+    }
+    home.mkdir(exist_ok=True)
+    shutil.chown(home, "frr", "frr")  # FRR drops root
+    home.parent.chmod(0o711)
+    commands = []
+    for name, (lines, flags) in daemons.items():
+        (home / f"{name}.conf").write_text("\n".join(lines) + "\n")
+        files = ["-f", f"{home}/{name}.conf", "-i", f"{home}/{name}.pid", "-z", f"{home}/zserv"]
+        common = [f"--vty_socket={home}", "--vty_port=0", "--log=stdout", "--limit-fds=1024"]
+        commands.append([str(FRR / name), *files, *common, *flags])
+    return commands
 
 
 CONTENDERS = {
     "meshnode": meshnode,
     "meshnode-uniform": meshnode_uniform,
+    "meshnode-fast": meshnode_fast,
     "babeld": babeld,
     "babeld-tuned": tuned_babeld,
     "bird-babel": bird_babel,
     "bird-ospf": bird_ospf,
+    "bird-ospf-bfd": bird_ospf_bfd,
+    "frr-ospf-bfd": frr_ospf_bfd,
 }
 PEERS = ("babeld", "bird-babel", "bird-ospf")

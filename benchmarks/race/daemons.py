@@ -1,6 +1,7 @@
 """One contender's processes in the namespaces, and what they use."""
 
 import os
+import shutil
 import subprocess
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -67,9 +68,11 @@ class Daemons:
             child.kill()
         for child in everyone:
             child.reap()
+            for left in Path("/var/tmp/frr").glob(f"*.{child.pid}"):  # FRR's crash logs
+                shutil.rmtree(left)
         for left in self.folder.glob(f"{self.name}-*.babeld"):
             left.unlink()
-        lines = "".join(f"route flush proto {name}\n" for name in ("babel", "bird", 109))
+        lines = "".join(f"route flush proto {name}\n" for name in ("babel", "bird", "ospf", 109))
         flush = ["ip", "-6", "-batch", "-"]
         self.wiring.in_each(
             list(running), lambda _: subprocess.run(flush, input=lines, text=True, check=True)

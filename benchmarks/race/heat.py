@@ -3,16 +3,20 @@
 import random
 import signal
 import time
+from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import mean, median
 
 import psutil
 
-from benchmarks.race.contenders import CONTENDERS, PEERS
+from benchmarks.race.bfd import SESSIONS_UP
+from benchmarks.race.contenders import CONTENDERS
 from benchmarks.race.daemons import Daemons
+from benchmarks.race.failures import Breaker, Failure
+from benchmarks.race.packets import Packets
 from benchmarks.race.routes import RouteWatch
 from benchmarks.race.score import Score
 from cluster.backends.wiring import Wiring
@@ -22,18 +26,36 @@ from meshnode.errors import NodeError
 PATIENCE = 120.0
 """Seconds for a cold start."""
 
-TAKE_BACK = 10.0
-"""Seconds to take a thawed node back, which is not scored. BIRD's Babel can need minutes, so a
+TAKE_BACK = 15.0
+"""Seconds to take a node or link back, which is not scored. BIRD's Babel can need minutes, so a
 peer that needs longer is started afresh."""
+
+RESTLESS = 10.0
+"""Seconds that a rest may overrun. babeld goes on swapping routes for minutes. meshnode, which
+can be short of processor time, gets three times as long."""
 
 
 @dataclass
 class Plan:
-    victims: list[str]
+    failures: list[Failure]
     idle: float
     rest: float
     cut_off: float
     starts: int
+    seed: int = 0
+    check: Failure | None = None
+    """Staged once more with packets, apart from the score, since they take processor time."""
+
+
+@dataclass
+class Outcome:
+    failure: Failure
+    pairs: float
+    pair_seconds: float
+    seconds: float
+    """Until the repair, or the cut-off."""
+    repaired: bool
+    by_packets: float | None = None
 
 
 @dataclass
@@ -43,10 +65,10 @@ class Result:
     idle_bytes: float = 0.0
     idle_cpu: float = 0.0
     resident: float = 0.0
-    pair_seconds: list[float] = field(default_factory=list)
-    repair_seconds: list[float | None] = field(default_factory=list)
-    """None: cut off."""
+    outcomes: list[Outcome] = field(default_factory=list)
+    check: Outcome | None = None
     live_dropped: int | None = None
+    finished: bool = False
 
 
 class Heat:
@@ -54,9 +76,12 @@ class Heat:
         self.name, self.wiring, self.say = name, wiring, say
         self.nodes = wiring.topology.nodes
         self.daemons = Daemons(name, wiring, folder)
+        self.ours = name.startswith("meshnode")
+        self.result = Result()
 
-    def run(self, plan: Plan) -> Result:
-        result, phase = Result(), random.Random(0)
+    def run(self, plan: Plan) -> None:
+        """Fill in `result` step by step, so that a heat which ends early keeps its figures."""
+        result, phase = self.result, random.Random(plan.seed)
         with ExitStack() as stack:
             stack.callback(self.daemons.stop)
             self.watch = RouteWatch(self.wiring)
@@ -68,16 +93,44 @@ class Heat:
             self._rest(plan.rest)
             self._idle(plan.idle, result)
             self.say(f"idle {result.idle_bytes:.0f} B/s and {result.idle_cpu:.3f}% CPU per node")
-            for victim in plan.victims:
+            staged = plan.failures + ([plan.check] if plan.check else [])
+            for place, failure in enumerate(staged):
+                if place:
+                    self._recover(staged[place - 1], plan.rest)
                 self.watch.listen(phase.random())
-                self._fail(victim, plan, result)
-            if self.name.startswith("meshnode"):
-                lost = sum(
-                    self.daemons.status(node)["counters"]["neighbours_lost"] for node in self.nodes
-                )
-                costs = self.wiring.topology.costs
-                result.live_dropped = lost - sum(len(costs[node]) for node in plan.victims)
-        return result
+                if place < len(plan.failures):
+                    result.outcomes.append(self._fail(failure, plan.cut_off))
+                else:
+                    result.check = self._fail(failure, plan.cut_off, with_packets=True)
+            if self.ours:
+                result.live_dropped = self._live_dropped(staged)
+            result.finished = True
+
+    def _live_dropped(self, staged: list[Failure]) -> int:
+        """Count the neighbours that nodes gave up, beyond one for each failure next to them."""
+        due: Counter[str] = Counter()
+        for failure in staged:
+            victim = failure.victim
+            due.update(
+                failure.nodes if victim is None else list(self.wiring.topology.costs[victim])
+            )
+        return sum(
+            max(self.daemons.status(node)["counters"]["neighbours_lost"] - due[node], 0)
+            for node in self.nodes
+        )
+
+    def _await_bfd(self) -> None:
+        if not (sessions_up := SESSIONS_UP.get(self.name)):
+            return
+        until = time.monotonic() + PATIENCE / 4
+        for node, neighbours in self.wiring.topology.costs.items():
+            while True:
+                with suppress(OSError):
+                    if sessions_up(self.daemons.stem(node)) == len(neighbours):
+                        break
+                if time.monotonic() > until:
+                    raise ClusterError(f"not all BFD sessions of node {node} are up")
+                self.watch.listen(0.25)
 
     def _await_tuning(self) -> None:
         """Wait until every meshnode has given its babeld about the rate that it has itself."""
@@ -120,18 +173,24 @@ class Heat:
         self._must_deliver(score, "start")
         return score.repaired_at - began
 
-    def _follow(self, score: Score, until: float) -> bool:
+    def _follow(self, score: Score, until: float, failure: Failure | None = None) -> bool:
         """Score until all pairs have been delivered for a second, or until then."""
+
+        def take() -> None:
+            score.take(
+                (when, node, to, failure.usable(node, hops) if failure else hops)
+                for when, node, to, hops in self.watch.changes
+            )
+            self.watch.changes.clear()
+
         while time.monotonic() < until:
             self.watch.listen(min(0.25, until - time.monotonic()))
             self.daemons.check_alive()
-            score.take(self.watch.changes)
-            self.watch.changes.clear()
+            take()
             if not score.broken and self.watch.known_until > score.repaired_at + 1:
                 return True
         self.watch.catch_up()
-        score.take(self.watch.changes)
-        self.watch.changes.clear()
+        take()
         return not score.broken
 
     def _must_deliver(self, score: Score, what: str) -> None:
@@ -139,21 +198,24 @@ class Heat:
             raise ClusterError(f"{self.name} did not {what}: {score.broken:.0f} pairs broken")
 
     def _rest(self, seconds: float) -> None:
-        """Wait at least that long, and until processors and routes are quiet."""
-        began = time.monotonic()
-        self.watch.listen(seconds)
-        calm = 0
-        while time.monotonic() < began + PATIENCE:
-            cpu = self.daemons.cpu()
-            self.watch.listen(1)
-            calm = calm + 1 if self.daemons.cpu() - cpu < 0.005 * len(self.nodes) + 0.05 else 0
-            now = time.monotonic()
-            # babeld goes on swapping routes for minutes, so a peer is not waited for that long.
-            enough = not self.name.startswith("meshnode") and now > began + seconds + 6
-            if enough or (calm >= 3 and now - self.watch.last_event > 1):
+        """Wait until BFD is up, and routes and meshnode's processors have been quiet that long."""
+        self._await_bfd()
+        began = busy = time.monotonic()
+        limit = began + seconds + RESTLESS * (3 if self.ours else 1)
+        calm = 0.05 + len(self.nodes) * (0.012 if self.name == "meshnode-fast" else 0.005)
+        while (now := time.monotonic()) < limit + PATIENCE:
+            cpu = self.daemons.cpu() if self.ours else 0
+            self.watch.listen(0.5)
+            if self.ours and self.daemons.cpu() - cpu > calm * (time.monotonic() - now):
+                busy = time.monotonic()
+            quiet = time.monotonic() - max(busy, self.watch.last_event) >= seconds
+            if quiet or now > limit:
                 self.watch.catch_up()
                 self.watch.changes.clear()
                 if self.watch.agrees_with_kernels():
+                    if not quiet:
+                        self.say(f"not at rest after {now - began:.0f} s; going on")
+                    self._await_bfd()
                     return
         raise ClusterError(f"{self.name} never came to rest, or notifications were missed")
 
@@ -168,24 +230,45 @@ class Heat:
             for children in self.daemons.children.values()
         )
 
-    def _fail(self, victim: str, plan: Plan, result: Result) -> None:
-        self.watch.catch_up()
-        self.watch.changes.clear()
+    def _fail(self, failure: Failure, cut_off: float, with_packets: bool = False) -> Outcome:
+        """Stage the failure, score it until it is repaired, and undo it."""
+        victim = failure.victim
         live = [node for node in self.nodes if node != victim]
-        self.daemons.signal(victim, signal.SIGSTOP)
-        began = time.monotonic()
-        score = Score(live, self.watch.next_hops, began)
-        broken = score.broken
-        repaired = self._follow(score, began + plan.cut_off)
-        result.pair_seconds.append(score.pair_seconds(time.monotonic()))
-        result.repair_seconds.append(score.repaired_at - began if repaired else None)
-        end = f"repaired in {result.repair_seconds[-1]:.2f} s" if repaired else "cut off"
-        self.say(f"node {victim}: {broken:.0f} pairs, {result.pair_seconds[-1]:.0f} pair-s, {end}")
-        self.daemons.signal(victim, signal.SIGCONT)
-        if victim != plan.victims[-1]:
-            score = self._score(self.nodes)
-            if self.name not in PEERS:
-                self._must_deliver(score, f"take node {victim} back")
-            elif not self._follow(score, time.monotonic() + TAKE_BACK):
-                self._start()
-            self._rest(plan.rest)
+        with ExitStack() as stack:
+            breaker = stack.enter_context(closing(Breaker(self.wiring, failure)))
+            self.watch.catch_up()
+            self.watch.changes.clear()
+            # Made beforehand, or the first route changes would wait for it and be timed late.
+            score = Score(live, lambda n, to: failure.usable(n, self.watch.next_hops(n, to)), 0)
+            pairs, packets = score.broken, None
+            if with_packets:
+                packets = stack.enter_context(closing(Packets(self.wiring, live)))
+            began = time.monotonic()
+            score.begin(began)
+            if victim is not None:
+                self.daemons.signal(victim, signal.SIGSTOP)
+            breaker.set(True)
+            repaired = self._follow(score, began + cut_off, failure)
+            now = time.monotonic()
+            seconds = (score.repaired_at if repaired else now) - began
+            outcome = Outcome(failure, pairs, score.pair_seconds(now), seconds, repaired)
+            end = f"repaired in {seconds:.2f} s" if repaired else "cut off"
+            if packets:
+                outcome.by_packets = packets.pair_seconds()
+                end += f"; {outcome.by_packets:.1f} pair-s by packets"
+            self.say(f"{failure}: {pairs:.0f} pairs, {outcome.pair_seconds:.1f} pair-s, {end}")
+            breaker.set(False)
+            if victim is not None:
+                self.daemons.signal(victim, signal.SIGCONT)
+        return outcome
+
+    def _recover(self, failure: Failure, rest: float) -> None:
+        if not failure.silent:
+            self.watch.listen(0.5)
+            self.watch.reread()
+        score = self._score(self.nodes)
+        if self.ours:
+            self._must_deliver(score, f"recover from {failure}")
+        elif not self._follow(score, time.monotonic() + TAKE_BACK):
+            self._start()
+        self._rest(rest)

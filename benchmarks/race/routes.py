@@ -82,13 +82,21 @@ class RouteWatch:
 
     def agrees_with_kernels(self) -> bool:
         """Whether the notifications added up to what a fresh dump of each table shows."""
+        return self._dump() == {key: table for key, table in self._tables.items() if table}
+
+    def reread(self) -> None:
+        """Start from a fresh dump, as the kernel drops and revives next hops without notice."""
+        self.catch_up()
+        self._tables = self._dump()
+
+    def _dump(self) -> dict[tuple[str, str], dict[int, frozenset[str]]]:
         dumped: dict[tuple[str, str], dict[int, frozenset[str]]] = {}
         for node, netlink in self._askers.items():
             for route in kernel.read_routes(netlink, MAIN_TABLE):
                 if self._owners.get(route.prefix, node) != node:
                     table = dumped.setdefault((node, self._owners[route.prefix]), {})
                     table[route.metric] = self._hops(node, route)
-        return dumped == {key: table for key, table in self._tables.items() if table}
+        return dumped
 
     def close(self) -> None:
         self._poll.close()

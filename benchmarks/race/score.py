@@ -32,9 +32,13 @@ class Score:
     ) -> None:
         self._tables = {d: {node: next_hops(node, d) for node in live} for d in live}
         self._broken = {d: broken_pairs(table, d) for d, table in self._tables.items()}
-        self._since = dict.fromkeys(live, began)
         self._changed: dict[str, float] = {}
         self._sum = 0.0
+        self.begin(began)
+
+    def begin(self, began: float) -> None:
+        """Set the time from which loss counts, before any change is taken."""
+        self._since = dict.fromkeys(self._tables, began)
         self.repaired_at = began
         """When a destination last became wholly reachable."""
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from benchmarks.race.contenders import FRR
 from cluster.backends import host
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
@@ -18,13 +19,15 @@ def need_programs(contenders: Iterable[str]) -> None:
         for program, package in (("babeld", "babeld"), ("bird", "bird2")):
             if name.startswith(program) and not shutil.which(program):
                 raise ClusterError(f"{program} is missing: apt install {package}")
+        if name.startswith("frr") and not (FRR / "ospf6d").exists():
+            raise ClusterError("FRR is missing: apt install frr")
 
 
 @contextmanager
 def venue(wiring: Wiring, logs: Path | None) -> Iterator[Path]:
     """Build the namespaces, and yield a folder for the daemons. Both go afterwards."""
     wiring.check_host()
-    host.need_open_files(6 * len(wiring.topology.costs) + 64)
+    host.need_open_files(8 * len(wiring.topology.costs) + 64)
     os.setpriority(os.PRIO_PROCESS, 0, -15)  # so that route changes are timed when they happen
     with host.socket_directory() as folder:
         try:
