@@ -8,6 +8,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import networkx as nx
+
 from cluster.backends.wiring import Wiring
 from meshnode.cost import UNIT, format_cost
 
@@ -26,6 +28,16 @@ def links(wiring: Wiring, node: str, scale: int = 1, inward: bool = False) -> di
         )
         for other, cost in costs[node].items()
     }
+
+
+def ospf_links_in_use(wiring: Wiring) -> list[tuple[str, str]]:
+    """Return the directed links that are a shortest path between their ends, by OSPF's costs."""
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    for node, neighbours in wiring.topology.costs.items():
+        costs = links(wiring, node, 100)
+        graph.add_weighted_edges_from((node, n, costs[wiring.interface(n)]) for n in neighbours)
+    distances = dict(nx.all_pairs_dijkstra_path_length(graph))
+    return [(a, b) for a, b, cost in graph.edges(data="weight") if distances[a][b] == cost]
 
 
 def meshnode(wiring: Wiring, node: str, stem: Path, *flags: str) -> list[Command]:
@@ -125,12 +137,17 @@ def frr_ospf_bfd(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     home.mkdir(exist_ok=True)
     shutil.chown(home, "frr", "frr")  # FRR drops root
     home.parent.chmod(0o711)
+    (home / "zserv").unlink(missing_ok=True)
+    # A daemon that finds no zebra tries again only after 10 s.
+    wait = ["sh", "-c", 'until [ -S "$0" ]; do sleep 0.5; done; exec "$@"', f"{home}/zserv"]
     commands = []
     for name, (lines, flags) in daemons.items():
         (home / f"{name}.conf").write_text("\n".join(lines) + "\n")
         files = ["-f", f"{home}/{name}.conf", "-i", f"{home}/{name}.pid", "-z", f"{home}/zserv"]
         common = [f"--vty_socket={home}", "--vty_port=0", "--log=stdout", "--limit-fds=1024"]
-        commands.append([str(FRR / name), *files, *common, *flags])
+        commands.append(
+            [*([] if name == "zebra" else wait), str(FRR / name), *files, *common, *flags]
+        )
     return commands
 
 

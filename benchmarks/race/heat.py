@@ -13,7 +13,7 @@ from statistics import mean, median
 import psutil
 
 from benchmarks.race.bfd import SESSIONS_UP
-from benchmarks.race.contenders import CONTENDERS
+from benchmarks.race.contenders import CONTENDERS, ospf_links_in_use
 from benchmarks.race.daemons import Daemons
 from benchmarks.race.failures import Breaker, Failure
 from benchmarks.race.packets import Packets
@@ -78,6 +78,7 @@ class Heat:
         self.daemons = Daemons(name, wiring, folder)
         self.ours = name.startswith("meshnode")
         self.result = Result()
+        self._in_use = ospf_links_in_use(wiring) if "ospf" in name else []
 
     def run(self, plan: Plan) -> None:
         """Fill in `result` step by step, so that a heat which ends early keeps its figures."""
@@ -131,6 +132,15 @@ class Heat:
                 if time.monotonic() > until:
                     raise ClusterError(f"not all BFD sessions of node {node} are up")
                 self.watch.listen(0.25)
+
+    def _await_adjacencies(self) -> None:
+        """Wait until OSPF uses its links. One that comes back can be silent for several seconds."""
+        until = time.monotonic() + PATIENCE / 4
+        while unused := [(a, b) for a, b in self._in_use if b not in self.watch.next_hops(a, b)]:
+            if time.monotonic() > until:
+                raise ClusterError(f"the link {' - '.join(unused[0])} is not in use")
+            self.watch.listen(0.25)
+            self.watch.catch_up()
 
     def _await_tuning(self) -> None:
         """Wait until every meshnode has given its babeld about the rate that it has itself."""
@@ -199,8 +209,10 @@ class Heat:
 
     def _rest(self, seconds: float) -> None:
         """Wait until BFD is up, and routes and meshnode's processors have been quiet that long."""
+        busy = time.monotonic()
+        self._await_adjacencies()
         self._await_bfd()
-        began = busy = time.monotonic()
+        began = time.monotonic()
         limit = began + seconds + RESTLESS * (3 if self.ours else 1)
         calm = 0.05 + len(self.nodes) * (0.012 if self.name == "meshnode-fast" else 0.005)
         while (now := time.monotonic()) < limit + PATIENCE:
