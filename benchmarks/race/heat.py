@@ -30,9 +30,8 @@ TAKE_BACK = 15.0
 """Seconds to take a node or link back, which is not scored. BIRD's Babel can need minutes, so a
 peer that needs longer is started afresh."""
 
-RESTLESS = 10.0
-"""Seconds that a rest may overrun. babeld goes on swapping routes for minutes. meshnode, which
-can be short of processor time, gets three times as long."""
+RESTLESS = 30.0
+"""Seconds that a rest may overrun. Babel goes on swapping routes for minutes, and gets a fifth."""
 
 
 @dataclass
@@ -213,7 +212,7 @@ class Heat:
         self._await_adjacencies()
         self._await_bfd()
         began = time.monotonic()
-        limit = began + seconds + RESTLESS * (3 if self.ours else 1)
+        limit = began + seconds + RESTLESS / (5 if "babel" in self.name else 1)
         calm = 0.05 + len(self.nodes) * (0.012 if self.name == "meshnode-fast" else 0.005)
         while (now := time.monotonic()) < limit + PATIENCE:
             cpu = self.daemons.cpu() if self.ours else 0
