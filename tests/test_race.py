@@ -1,11 +1,6 @@
-"""The race's choice of failures, its targets, and its failures on real namespaces."""
-
-import json
-import subprocess
-import sys
+"""The race's choice of failures, and its targets."""
 
 import networkx as nx
-import pytest
 
 from benchmarks.race.failures import NOWHERE, Failure, choose
 from benchmarks.race.heat import Outcome, Result
@@ -44,13 +39,3 @@ def test_targets_compare_only_the_failures_that_both_met():
         "meshnode-uniform": result(node=1, link=8),
     }
     assert [(t.figure, t.met) for t in targets(results)] == [(0.8, False), (0.5, True), (4, False)]
-
-
-@pytest.mark.alone
-def test_packets_are_lost_where_the_routes_say(daemons, tmp_path):
-    options = ["--only=meshnode:none", "--failures=1", "--packets", "--idle=0.2", "--rest=1"]
-    command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
-    subprocess.run([*command, f"--json={tmp_path}/race.json"], check=False)
-    check = json.loads((tmp_path / "race.json").read_text())["results"]["meshnode"]["check"]
-    assert check["pairs"] == 2
-    assert check["by_packets"] == pytest.approx(check["pair_seconds"], rel=0.25, abs=0.2)

@@ -1,5 +1,6 @@
 """Beside real babeld and BIRD, and beside routes made by hand."""
 
+import json
 import os
 import shutil
 import signal
@@ -153,10 +154,20 @@ def test_the_race_s_score():
 
 @pytest.mark.alone
 def test_a_small_race(daemons):
-    options = ["--failures=1", "--starts=2", "--idle=1", "--rest=0", "--only", "meshnode"]
+    options = ["--failures=1", "--starts=2", "--idle=1", "--rest=1", "--only", "meshnode:central"]
     command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
     assert "2 pairs" in (printed := subprocess.check_output(command, text=True))
     assert "repaired in" in printed
+
+
+@pytest.mark.alone
+def test_packets_are_lost_where_the_routes_say(daemons, tmp_path):
+    options = ["--only=meshnode:none", "--failures=1", "--packets", "--idle=0.2", "--rest=1"]
+    command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
+    subprocess.run([*command, f"--json={tmp_path}/race.json"], check=False)
+    check = json.loads((tmp_path / "race.json").read_text())["results"]["meshnode"]["check"]
+    assert check["pairs"] == 2
+    assert check["by_packets"] == pytest.approx(check["pair_seconds"], rel=0.25, abs=0.2)
 
 
 def test_a_race_that_is_told_to_end_leaves_nothing(daemons):
