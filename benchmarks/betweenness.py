@@ -4,6 +4,7 @@
 
 Each library starts from its own graph, built beforehand, and gets weights only if costs differ.
 A figure is the least CPU time of several rounds, taken in turn. The values must agree.
+On the real meshes ours also computes the load of every node, which the libraries do not.
 """
 
 import argparse
@@ -21,7 +22,10 @@ from cluster.reference.puzis import by_blocks
 from cluster.topology import Topology, load_topology
 from meshnode.cost import UNIT
 
-REAL = ("ninux-126.edges", "ffgraz-126.graphml", "ffwien-235.graphml")
+REAL = (
+    *("ninux-126.edges", "ffgraz-126.graphml", "ffwien-235.graphml"),
+    *("meshviewer-leipzig.json", "meshviewer-bremen.json"),
+)
 ONE_BLOCK = {
     "ring of 5": nx.cycle_graph(5),
     "ring of 16": nx.cycle_graph(16),
@@ -55,7 +59,7 @@ def cases(directory: Path) -> Iterator[tuple[str, Topology, int, bool]]:
         return rng.randint(UNIT, 4 * UNIT)
 
     for name in REAL:
-        yield name, load_topology(str(directory / name)), 5, False
+        yield name, load_topology(str(directory / name)), 5, True
     for seed in range(3):
         community = load_topology("community:1000", seed=seed)
         yield f"community:1000, seed {seed}", community, 100, True
@@ -65,7 +69,7 @@ def cases(directory: Path) -> Iterator[tuple[str, Topology, int, bool]]:
         yield f"{name}, costs", with_costs(graph, etx), 1, False
 
 
-def contenders(topology: Topology) -> list[Callable[[], list[float]]]:
+def contenders(topology: Topology, with_load: bool) -> list[Callable[[], list[float]]]:
     costs, nodes = topology.costs, topology.nodes
     directed = any(costs[a][b] != costs[b][a] for a, b in topology.links())
     weight = "cost" if len({c for near in costs.values() for c in near.values()}) > 1 else None
@@ -73,10 +77,11 @@ def contenders(topology: Topology) -> list[Callable[[], list[float]]]:
     graph.add_nodes_from(nodes)
     graph.add_edges_from((a, b, {"cost": c}) for a in costs for b, c in costs[a].items())
     compiled = igraph.Graph.from_networkx(graph)
+    traffic = dict.fromkeys(costs, 1.0) if with_load else None
     scale = 0.5 if directed else 1
 
     def ours() -> list[float]:
-        values = by_blocks(costs).betweenness
+        values = by_blocks(costs, traffic).betweenness
         return [values[node] for node in nodes]
 
     def with_networkx() -> list[float]:
@@ -119,7 +124,7 @@ def main() -> int:
     print("|---|--:|--:|--:|--:|--:|--:|---|")
     missed = False
     for name, topology, factor, beat_igraph in cases(directory):
-        ours, python, compiled = measure(contenders(topology))
+        ours, python, compiled = measure(contenders(topology, name in REAL))
         met = python / ours >= factor and (ours < compiled or not beat_igraph)
         missed |= not met
         print(

@@ -27,7 +27,7 @@ class BlockTree(NamedTuple):
         at_node = {node: amount[node] for node in self.nodes}
         at_block = []
         for head, members in self.blocks:
-            below = sum(map(at_node.__getitem__, members))
+            below = at_node[members[0]] if len(members) == 1 else sum([at_node[n] for n in members])
             at_node[head] += below
             at_block.append(below)
         return at_node, at_block
@@ -69,15 +69,16 @@ def block_tree(graph: Graph, root: str, without: str | None = None) -> BlockTree
     node, low, onward, start = root, 0, iter(graph[root]), 0
     while True:
         for near in onward:
-            if near not in number:
+            seen = number.get(near)
+            if seen is None:
                 path.append((node, low, onward, start))
                 node, onward, start = near, iter(graph[near]), len(unplaced)
                 low = number[near] = len(nodes)
                 nodes.append(near)
                 unplaced.append(near)
                 break
-            if number[near] < low:
-                low = number[near]
+            if seen < low:
+                low = seen
         else:
             if not path:
                 return BlockTree(nodes, blocks)

@@ -1,13 +1,16 @@
 """Shortest paths inside one block, whose nodes each stand for all that lies behind them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
 from cluster.progress import tracked
 
 WORK = "finding shortest paths"
-SMALL = 10
+SMALL = 8
 """Up to this many nodes, plain loops beat the fixed cost of array operations."""
+LARGE = 50_000_000
+"""From this many destinations × links, numba repays the seconds that it takes to start."""
 
 Links = list[list[tuple[int, int]]]
 
@@ -41,6 +44,11 @@ def solve(problem: Problem, keep_distances: bool = False) -> Solution:
         from cluster.reference.inside_arrays import solve_with_arrays
 
         try:
+            if not keep_distances and len(problem.into) * sum(map(len, problem.into)) >= LARGE:
+                with suppress(ImportError):
+                    from cluster.reference.inside_compiled import solve_compiled
+
+                    return solve_compiled(problem)
             return solve_with_arrays(problem, keep_distances)
         except (FloatingPointError, OverflowError):
             pass  # too many paths or too long for 64 bits; Python's integers have no limit

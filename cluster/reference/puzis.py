@@ -43,7 +43,12 @@ def by_blocks(
         result.sent = {node: {} for node in costs}
     if cache is not None:
         cache.begin()
-    for tree in block_trees(costs):
+    result.betweenness = dict.fromkeys(costs, 0.0)
+    if traffic is not None:
+        result.load = dict.fromkeys(costs, 0.0)
+    # A map may list hundreds of nodes that have no link, and so carry nothing.
+    linked = costs if distances else {node: near for node, near in costs.items() if near}
+    for tree in block_trees(linked):
         tables = _add_component(result, tree, costs, traffic, distances, cache)
         if distances:
             result.distances |= _join_distances(tree, costs, tables)
@@ -60,14 +65,19 @@ def _add_component(
 ) -> Tables:
     count = len(tree.nodes)
     size, block_size = tree.sizes()
-    sent, block_sent = (size, block_size) if traffic is None else tree.hanging(traffic)
+    alike = traffic is None or set(map(traffic.__getitem__, tree.nodes)) == {1}
+    sent, block_sent = (size, block_size) if traffic is None or alike else tree.hanging(traffic)
     all_sent = sent[tree.nodes[0]]
     # Each piece that a node's failure would leave sends through it to the other pieces. This is
     # the piece toward the root; the loop adds those that the node heads.
     shares = {node: float((count - below) * (below - 1)) for node, below in size.items()}
     loads = {}
     if traffic is not None:
-        loads = {node: (all_sent - sent[node]) * (below - 1.0) for node, below in size.items()}
+        loads = (
+            shares.copy()
+            if alike
+            else {node: (all_sent - sent[node]) * (below - 1.0) for node, below in size.items()}
+        )
 
     tables: Tables = {}
     on_links = result.sent

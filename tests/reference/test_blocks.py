@@ -62,7 +62,37 @@ def test_a_block_of_more_destinations_than_a_word(monkeypatch, batch, costs):
     assert_same_without_distances(assert_same(topology, BlockCache(), {"3": 1e9, "7": 1e-3}))
 
 
-def test_more_than_2_to_the_64_paths():
+@pytest.fixture(params=["arrays", "compiled"])
+def solver(request, monkeypatch):
+    if request.param == "arrays":
+        return lambda problem: inside_arrays.solve_with_arrays(problem, False)
+    pytest.importorskip("numba")
+    from cluster.reference.inside_compiled import solve_compiled
+
+    monkeypatch.setattr(inside, "SMALL", 0)
+    monkeypatch.setattr(inside, "LARGE", 0)
+    monkeypatch.setattr(inside_arrays, "solve_with_arrays", None)
+    return solve_compiled
+
+
+@pytest.mark.parametrize("solver", ["compiled"], indirect=True)
+@pytest.mark.parametrize("costs", [(1,), (1, 2, 3)], ids=["hops", "each way"])
+def test_compiled_blocks_equal_brandes(solver, costs):
+    for seed in range(20):
+        rng = random.Random(seed)
+        topology = topology_of(random_graph(seed, 30), rng, costs)
+        traffic = {node: rng.choice([0, 0.5, 1, 7]) for node in topology.costs}
+        assert_same_without_distances(reference(topology, traffic=traffic))
+
+
+def test_a_large_block_needs_no_numba(monkeypatch):
+    monkeypatch.setattr(inside, "LARGE", 0)
+    monkeypatch.setitem(sys.modules, "numba", None)
+    monkeypatch.delitem(sys.modules, "cluster.reference.inside_compiled", raising=False)
+    assert_same_without_distances(reference(topology_of(nx.cycle_graph(20))))
+
+
+def test_more_than_2_to_the_64_paths(solver):
     layers = nx.Graph(((n, i), (n + 1, j)) for n in range(45) for i in range(3) for j in range(3))
     topology = topology_of(nx.convert_node_labels_to_integers(layers))
     assert_same_without_distances(reference(topology))
@@ -87,14 +117,16 @@ def test_a_deep_chain_needs_no_recursion():
     assert result.betweenness["2500"] == 2500**2
 
 
-def test_overflow_is_detected_and_left_to_integers(monkeypatch):
+def test_too_many_paths_are_detected(monkeypatch, solver):
     layers = nx.Graph(((n, i), (n + 1, j)) for n in range(1030) for i in (0, 1) for j in (0, 1))
     layers = nx.convert_node_labels_to_integers(layers)
     paths = inside.Problem([[(n, 1) for n in layers[v]] for v in layers], [1] * len(layers), None)
     monkeypatch.setattr(inside_arrays, "BATCH", 1)
     with pytest.raises(FloatingPointError):
-        inside_arrays.solve_with_arrays(paths, False)
+        solver(paths)
 
+
+def test_long_distances_are_left_to_integers(monkeypatch):
     monkeypatch.setattr(inside, "SMALL", 0)
     cost = 5000 * MAX_COST
     ring = [[((v - 1) % 4, cost), ((v + 1) % 4, cost)] for v in range(4)]
