@@ -1,12 +1,13 @@
 """The one place that turns what a reader found into a normalised topology."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from cluster.topology.facts import Facts, add_facts, read_facts
+from cluster.topology.facts import Facts, add_facts, read_facts, running
 from cluster.topology.facts import number as number
 from cluster.topology.model import Topology
 from cluster.topology.radio import OWN_NAMES, Radio, add_radio, read_radio
@@ -38,10 +39,12 @@ class Field:
     broken: float | None = None
     """The cost from which the link is dead. olsrd's word INFINITE always means that."""
 
+    zero_is_dead: bool = False
+
     def is_dead(self, value: object) -> bool:
         if (found := number(value)) is None:
             return False
-        if self.quality:
+        if self.quality or self.zero_is_dead:
             return found == 0
         if self.broken is None:
             return str(value).strip().casefold() == "infinite"
@@ -53,7 +56,7 @@ class Field:
         if self.quality:
             if found is None or not 0 < found < math.inf:
                 raise ValueError(f"{self.name} {str(value)[:40]!r} is not a quality of 0 or more")
-            return parse_cost(1 / found)
+            return parse_cost(self.scale / found)
         if self.scale != 1 and found is not None and found > 0:
             return parse_cost(found / self.scale)
         if isinstance(value, str) and found is None:
@@ -65,23 +68,32 @@ _USUAL = tuple(map(Field, COST_NAMES))
 _NO_RADIO = Radio()
 
 
+def _spelling(name: str) -> str:
+    """macOS writes é as e and an accent. Names that look the same must be one node."""
+    return unicodedata.normalize("NFC", name.strip())
+
+
 class Builder:
     """Takes nodes and links as the file spells them. Only aliases must come before links."""
 
-    def __init__(self, source: Source, cost: str | None = None) -> None:
+    def __init__(self, source: Source, cost: str | None = None, *, partial: bool = False) -> None:
         self.source = source
+        self.partial = partial
+        """Whether other files tell the rest, so that nodes or links may be missing here."""
+        self.mirrored: set[tuple[str, str]] = set()
+        """The directions whose cost is only that of the way back."""
         self._chosen = cost.strip().casefold() if cost else None
         self.cost_names = (self._chosen,) if self._chosen else COST_NAMES
         self._costs: dict[str, dict[str, int]] = {}
         self._labels: dict[str, str] = {}
-        self._facts: dict[str, Facts] = {}
-        self._listed: set[str] = set()
+        self.facts: dict[str, Facts] = {}
+        self.listed: set[str] = set()
         self._notes = list(source.notes)
         self._counts: Counter[str] = Counter()
         self._unused: set[str] = set()
         self._expected = {*_NOT_COSTS, *OWN_NAMES}
         self._radio: dict[tuple[str, str], list[Radio]] = {}
-        self._aliases: dict[str, str] = {}
+        self.aliases: dict[str, str] = {}
         self._resolved: set[str] = set()
         self._dead: set[tuple[str, str]] = set()
         self._skipped: Counter[str] = Counter()
@@ -101,7 +113,7 @@ class Builder:
     def alias(self, address: object, node: object) -> None:
         """Let links name a node by another address. A listed node's own id outranks it."""
         if isinstance(address, str) and isinstance(node, str):
-            self._aliases.setdefault(address.strip(), node.strip())
+            self.aliases.setdefault(_spelling(address), _spelling(node))
 
     def note(self, text: str) -> None:
         """Add a clause to the notice."""
@@ -118,17 +130,19 @@ class Builder:
         node = self._id(node, where)
         if attributes:
             self.tell(node, read_facts(attributes))
-        self._counts["repeated nodes"] += node in self._listed
-        self._listed.add(node)
+        self._counts["repeated nodes"] += node in self.listed
+        self.listed.add(node)
         if isinstance(label, str | int | float):
             text = "".join(c if c.isprintable() else " " for c in str(label))
-            if (text := " ".join(text.split())) and text != node:
+            if (text := _spelling(" ".join(text.split()))) and text != node:
                 self._labels.setdefault(node, text)
         return node
 
     def tell(self, node: str, facts: Facts) -> None:
         """Record what is known of a node, in case the network has it."""
-        self._facts[node] = self._facts[node].filled_from(facts) if node in self._facts else facts
+        if node not in self.listed:
+            node = self.aliases.get(node, node)
+        self.facts[node] = self.facts[node].filled_from(facts) if node in self.facts else facts
 
     def link(
         self,
@@ -153,6 +167,9 @@ class Builder:
             self._counts["self-loops"] += 1
             return
         given = {k.strip().casefold(): v for k, v in attributes.items() if v not in (None, "")}
+        if running(given.get("status")) is False:
+            self.skip("link{s} not in service")
+            return
         ways = [(a, b, self._cost(given, own, where))]
         if back or not directed:
             ways.append((b, a, self._cost(given, back, where) if back else ways[0][2]))
@@ -198,20 +215,22 @@ class Builder:
             self._counts["half dead" if alive else "dead"] += 1
         for a, neighbours in self._costs.items():
             for b, cost in neighbours.items():
-                self._costs[b].setdefault(a, cost)
+                if a not in self._costs[b]:
+                    self._costs[b][a] = cost
+                    self.mirrored.add((b, a))
         if costs_optional:
             del self._counts["no cost"]
-        if lists_nodes:
-            self._counts["unlisted"] = len(self._costs) - len(self._listed)
+        if lists_nodes and not self.partial:
+            self._counts["unlisted"] = len(self._costs) - len(self.listed)
         name = PurePath(self.source.name.removesuffix(".gz").removesuffix(".bz2")).stem
         topology = Topology(name, self._costs, self._labels, self._notices())
         add_radio(topology, self._radio)
-        add_facts(topology, self._facts)
+        add_facts(topology, self.facts)
         return topology
 
     def _end(self, value: object, where: Where) -> str:
-        if isinstance(value, str) and (name := value.strip()) not in self._listed:
-            value = self._aliases.get(name, name)
+        if isinstance(value, str) and (name := _spelling(value)) not in self.listed:
+            value = self.aliases.get(name, name)
             if value != name:
                 self._resolved.add(name)
         return self._id(value, where)
@@ -223,7 +242,7 @@ class Builder:
             raise self.source.error("a node id must be text or a number", where)
         if isinstance(value, float) and value.is_integer():
             value = int(value)
-        node = str(value).strip()
+        node = _spelling(str(value))
         if node not in self._costs:
             try:
                 self._costs[check_id(node)] = {}
@@ -254,7 +273,8 @@ class Builder:
         try:
             return field.parse(given[field.name])
         except ValueError as error:
-            raise self.source.error(str(error), where) from None
+            hint = "--cost NAME takes another attribute, and --cost hops ignores costs"
+            raise self.source.error(f"{error}; {hint}", where) from None
 
     def _notices(self) -> list[str]:
         counts = self._counts
@@ -285,5 +305,5 @@ class Builder:
         if unused and not self._chosen:
             names = ", ".join(repr(name[:40]) for name in unused[:5])
             more = f" and {len(unused) - 5} more" if len(unused) > 5 else ""
-            clauses.append(f"did not use the numbers in {names}{more} as costs")
+            clauses.append(f"did not use the numbers in {names}{more} as costs (see --cost)")
         return ["; ".join(clauses)] if clauses else []

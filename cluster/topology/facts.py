@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cluster.topology.model import Topology
 
-_NESTS = ("properties", "nodeinfo", "flags", "statistics", "location", "position", "coordinates")
+_NESTS = ("properties", "nodeinfo", "flags", "statistics", "location", "position", "status")
 """Objects within a node's entry whose fields count as the node's own."""
 
 _TRUTH = {

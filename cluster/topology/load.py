@@ -23,9 +23,18 @@ def load_topologies(
 
     A single source may be anything that `load_topology` takes. Raises `InputError`.
     """
-    if len(sources) != 1:
-        raise InputError("give one topology")
-    topology = load_topology(sources[0], seed=seed, cost=cost, format=format)
+    if isinstance(sources, str) or not sources:
+        raise InputError("give a list of one or more topologies")
+    if len(sources) == 1:
+        topology = load_topology(sources[0], seed=seed, cost=cost, format=format)
+    else:
+        from cluster.topology.readers import read_several
+        from cluster.topology.source import open_source
+
+        for name in sources:
+            if _GENERATOR.match(name) and not os.path.exists(name):
+                raise InputError(f"{name}: no such file, and only files can be merged")
+        topology = read_several([open_source(name) for name in sources], cost, format)
     return without_link_types(topology, without_links) if without_links else topology
 
 

@@ -30,7 +30,7 @@ _PAIRS = (
 _TYPES: dict[str, LinkType] = {
     **dict.fromkeys(("wireless", "wifi", "radio", "wds", "ap/client"), "wireless"),
     **dict.fromkeys(("tunnel", "vpn", "fastd", "l2tp", "gre", "wireguard"), "tunnel"),
-    **dict.fromkeys(("wired", "other", "cable", "ethernet", "fiber"), "wired"),
+    **dict.fromkeys(("wired", "other", "cable", "ethernet", "fiber", "fibre"), "wired"),
 }
 
 
@@ -56,6 +56,10 @@ class Radio(NamedTuple):
         """batman-adv's tools print 1/TQ, and TQ is the quality toward the neighbour."""
         return cls(_share(1 / cost) if cost else None)
 
+    @classmethod
+    def of_rates(cls, forth: float | None, back: float | None, best: float) -> "Radio":
+        return cls(_share((forth or 0) / best), _share((back or 0) / best))
+
 
 def read_radio(given: Mapping[str, object], numbers: Mapping[str, float], own: Radio) -> Radio:
     """Read a link's attributes. `own` is what its cost tells, and serves if they do not."""
@@ -67,7 +71,8 @@ def read_radio(given: Mapping[str, object], numbers: Mapping[str, float], own: R
     shares = (Radio(_share(forth), _share(back)) for forth, back in pairs)
     fallback = own if own.forth else Radio.of_etx(numbers.get("etx"))
     radio = next((each for each in shares if each.forth or each.back), fallback)
-    words = (str(given.get(name)).strip().casefold() for name in ("link_type", "type"))
+    names = ("link_type", "link type", "linktype", "type")
+    words = (str(given[name]).strip().casefold() for name in names if name in given)
     kind = next((_TYPES[word] for word in words if word in _TYPES), own.type or radio.type)
     return radio._replace(type="tunnel" if given.get("vpn") is True else kind)
 

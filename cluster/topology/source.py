@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from cluster.errors import InputError
+from cluster.topology.workbook import Row, read_workbook
 
 MAX_BYTES = 64 * 2**20
 """Before and after unpacking. 50,000 nodes of GraphML take about a third of this."""
@@ -44,6 +45,8 @@ class Source:
     name: str
     text: str
     notes: list[str] = field(default_factory=list)
+    sheets: dict[str, list[Row]] | None = None
+    """What a workbook has instead of text."""
 
     def error(self, cause: str, where: int | str | JsonPath | None = None) -> InputError:
         """Return an error at a line, at the path of a JSON value, or about the whole input."""
@@ -66,10 +69,17 @@ class Source:
             return
         if not isinstance(entries, list):
             raise self.error(f"{key!r} must be present, and a list", path)
+        yield from self.entries(entries, (*path, key))
+
+    def entries(self, entries: object, path: JsonPath) -> Iterator[tuple[JsonPath, dict[str, Any]]]:
+        """Yield the path and value of each object in the list at `path`."""
+        name = repr(path[-1]) if path else "the document"
+        if not isinstance(entries, list):
+            raise self.error(f"{name} must be a list", path)
         for index, entry in enumerate(entries):
             if not isinstance(entry, dict):
-                raise self.error(f"each entry of {key!r} must be an object", (*path, key, index))
-            yield (*path, key, index), entry
+                raise self.error(f"each entry of {name} must be an object", (*path, index))
+            yield (*path, index), entry
 
     @cached_property
     def json(self) -> Any:
@@ -147,9 +157,17 @@ def open_source(path: str) -> Source:
             raise source.error(f"damaged bzip2 data: {error}") from None
     if len(data) > MAX_BYTES:
         raise source.error(f"larger than the limit of {MAX_BYTES // 2**20} MiB")
+    if data.startswith(b"PK\x03\x04") and b"xl/workbook" in data:
+        try:
+            source.sheets = read_workbook(data, MAX_BYTES)
+        except ValueError as error:
+            raise source.error(str(error)) from None
+        return source
     text = _decode(data, source).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise source.error("not a text file; export a spreadsheet as CSV, and unpack an archive")
+        raise source.error(
+            "not a text file; save a spreadsheet as xlsx or CSV, and unpack an archive"
+        )
     source.text = text.replace("\r\n", "\n").replace("\r", "\n")
     return source
 

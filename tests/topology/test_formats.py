@@ -217,7 +217,7 @@ def test_relationships_are_not_costs(load, text, cost):
 
 def test_a_named_format_overrides_detection(load):
     assert load("1 2 2\n", format="CAIDA").costs["1"] == {"2": UNIT}
-    with pytest.raises(InputError, match="choose from: batman, caida"):
+    with pytest.raises(InputError, match="choose from: babeld, batman"):
         load("a b\n", format="pajek")
 
 
@@ -235,7 +235,7 @@ LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" fo
 MERGES = "a0: &a0 {}\n" + "".join(f"a{i + 1}: &a{i + 1} {{<<: *a{i}}}\n" for i in range(99))
 MANY = "{" + " ".join(map(str, range(1001))) + "}"
 BAD = [
-    ("graph {\na -- b [weight=0]}", "line 2: cost '0'"),
+    ("graph {\na -- b [weight=-1]}", "line 2: cost '-1'"),
     ("graph {\na -- b", "line 2: not valid DOT: expected '}'"),
     ('graph {\na -- "b }', "line 2: .* never closed"),
     ("graph " + "{" * 10_000, "nested deeper"),

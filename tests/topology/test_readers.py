@@ -156,7 +156,7 @@ BAD = [
     ("a,b\n,c\n", "line 2: a node id cannot be empty"),
     (b"PK\x03\x04\x00\x00\x08\x81binary", "not a text file"),
     (gzip.compress(b"a b")[:-5], "damaged gzip"),
-    ("name: x\nnodes:\n  - a\n", "not in a known format .*dot, edgelist, gml"),
+    ("name: x\nnodes:\n  - a\n", "not in a known format .*dot, edgelist, .*--input-format"),
     ("*Vertices 2\n1 a\n", "not in a known format"),
     ("This is a letter to you.\n", "6 columns.*not in a known format"),
     ("Our mesh:\n```\na b\n```\n", "line 2: a Markdown fence"),

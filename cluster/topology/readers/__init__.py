@@ -1,24 +1,37 @@
 """File formats. A new one is a module that satisfies `Reader`, and an entry in `READERS`."""
 
 import re
+from collections.abc import Sequence
 from typing import Protocol
 
 from cluster.errors import InputError
 from cluster.topology.builder import Builder
+from cluster.topology.merge import Part, merge
 from cluster.topology.model import Topology
 from cluster.topology.readers import (
+    babeld,
     batman,
+    bird,
+    bmx6,
     caida,
+    cnml,
     containerlab,
+    cytoscape,
     dot,
     edgelist,
+    geojson,
+    gexf,
     gml,
     graphml,
     jsoninfo,
+    libremesh,
+    matrixmarket,
     meshviewer,
     netjson,
     nodelink,
+    sndlib,
     txtinfo,
+    xlsx,
 )
 from cluster.topology.source import Source
 
@@ -34,14 +47,25 @@ class Reader(Protocol):
 
 
 READERS: tuple[Reader, ...] = (
+    xlsx,
     graphml,
+    gexf,
+    cnml,
+    sndlib,
     batman,
     netjson,
     jsoninfo,
     meshviewer,
+    geojson,
+    cytoscape,
     nodelink,
+    bmx6,
+    libremesh,
     gml,
     dot,
+    matrixmarket,
+    babeld,
+    bird,
     txtinfo,
     containerlab,
     caida,
@@ -51,7 +75,9 @@ READERS: tuple[Reader, ...] = (
 Almost any text passes for an edge list, so that comes last."""
 
 _SYNONYMS = {"csv": "edgelist", "tsv": "edgelist", "edges": "edgelist", "meshnetlab": "nodelink"}
+_SYNONYMS |= {"hopglass": "meshviewer", "mtx": "matrixmarket"}
 _KNOWN = ", ".join(sorted(reader.NAME for reader in READERS))
+_UNKNOWN = f"not in a known format ({_KNOWN}); --input-format NAME insists on one"
 
 _HTTP_HEAD = re.compile(r"\s*+HTTP/1\.[01] \d{3}.*+\n(.++\n)*+\n")
 _JSON_COMMENTS = re.compile(r'(\s*+(//|#).*+\n)++(?=\s*+\{\s*+")')
@@ -59,19 +85,45 @@ _OPENING_FENCE = re.compile(r"\s*+(```++|~~~++)[\w -]*+\n")
 
 
 def read(source: Source, cost: str | None = None, format: str | None = None) -> Topology:
+    return _read(_choose(source, format), Builder(source, cost))
+
+
+def read_several(
+    sources: Sequence[Source], cost: str | None = None, format: str | None = None
+) -> Topology:
+    parts: list[Part] = []
+    dumps = []
+    for source in sources:
+        if (reader := _choose(source, format)).NAME == babeld.NAME:
+            dumps.append(source)  # they name each other's nodes, so they are read together
+        else:
+            builder = Builder(source, cost, partial=True)
+            parts.append((_read(reader, builder), builder))
+    if dumps:
+        builder = Builder(dumps[0], cost, partial=True)
+        parts.append((babeld.read_all(dumps, builder), builder))
+        parts[-1][0].name = babeld.NAME
+        builder.source = Source("babeld's dumps", "")
+    return merge(parts)
+
+
+def _choose(source: Source, format: str | None) -> Reader:
     _unwrap(source)
-    builder = Builder(source, cost)
     if format is not None:
-        return _named(source, format).read(source, builder)
+        named = _named(source, format)
+        return named if source.sheets is None else xlsx
     reader = next((reader for reader in READERS if reader.detect(source)), None)
     if reader is None:
-        raise source.error(f"not in a known format ({_KNOWN})")
+        raise source.error(_UNKNOWN)
+    return reader
+
+
+def _read(reader: Reader, builder: Builder) -> Topology:
     try:
-        return reader.read(source, builder)
+        return reader.read(builder.source, builder)
     except edgelist.ShapeError as error:
         if builder.empty:
-            hint = f"If it is no edge list, it is not in a known format ({_KNOWN})"
-            raise InputError(f"{error}. {hint}") from None
+            raise InputError(f"{error}. If it is no edge list, it is {_UNKNOWN}") from None
         raise
 
 

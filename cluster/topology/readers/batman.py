@@ -3,10 +3,12 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from cluster.topology.builder import Builder, Field, Where, number
+from cluster.topology.facts import Facts
 from cluster.topology.model import Topology
 from cluster.topology.radio import Radio
 from cluster.topology.source import Source
@@ -34,8 +36,11 @@ def read(source: Source, builder: Builder) -> Topology:
             builder.node(record["primary"], where)
         elif "secondary" in record:
             builder.alias(record["secondary"], record.get("of"))
+    clients = Counter(str(r.get("router", r.get("of"))) for _, r in records if "gateway" in r)
+    for router, count in clients.items():
+        builder.tell(router, Facts(clients=count))
     for where, record in records:
-        if "gateway" in record:
+        if "gateway" in record:  # batadv-vis's word for a client
             builder.skip("client{s}")
         elif "primary" not in record and "secondary" not in record:
             attributes = dict(record)

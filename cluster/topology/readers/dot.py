@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import Counter
 
 from cluster.topology.builder import Builder, Field, number
+from cluster.topology.facts import DEFAULT_ROUTES, Facts
 from cluster.topology.model import Topology
 from cluster.topology.radio import Radio
 from cluster.topology.readers.dot_syntax import Graph, parse
@@ -18,6 +20,7 @@ _START = re.compile(
 )
 _ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*(:[\da-fA-F]*){2,7}")
 _MAC = re.compile(r"[\da-fA-F]{2}(:[\da-fA-F]{2}){5}")
+_ZIGBEE = re.compile(r"0x[\da-f]{16}")
 _ANNOUNCED = {"HNA": "link{s} to subnets", "TT": "client{s}"}
 _DRAWING = ("penwidth", "fontsize", "arrowsize", "len", "minlen", "labeldistance", "labelangle")
 
@@ -51,7 +54,19 @@ def read(source: Source, builder: Builder) -> Topology:
     for node, (line, attributes) in graph.nodes.items():
         if node not in hidden:
             label = re.sub(r"\\[nlr]", " ", attributes.get("label", "")).replace("\\N", node)
+            if "record" in attributes.get("shape", ""):  # its first field is the name
+                label = label.split("|")[0].strip("{}")
             builder.node(node, line, label, attributes)
+    for edge in graph.edges:
+        if dump and edge.attributes.get("label") == "HNA" and edge.head in DEFAULT_ROUTES:
+            builder.tell(edge.tail, Facts(gateway=True))
+    clients = Counter(edge.tail for edge in graph.edges if edge.attributes.get("label") == "TT")
+    for router, count in clients.items():
+        builder.tell(router, Facts(clients=count))
+    if builder.cost_names != ("weight",) and _weights_are_hints(graph):
+        builder.note("took 'weight' for a layout hint (--cost weight makes it the cost)")
+        for edge in links:
+            edge.attributes.pop("weight", None)
     builder.expect(*_DRAWING)
     own = Field("label", broken=math.inf) if dump else None
     # batadv-vis names routers by MAC address and prints 1/TQ. olsrd prints ETX.
@@ -62,6 +77,12 @@ def read(source: Source, builder: Builder) -> Topology:
         radio = quality(number(attributes.get("label")) if dump else None)
         builder.link(a, b, line, attributes, directed=directed, own=own, radio=radio)
     return builder.finish(lists_nodes=False)
+
+
+def _weights_are_hints(graph: Graph) -> bool:
+    """To Graphviz a weight pulls nodes together, and may be 0. Zigbee2MQTT uses it that way."""
+    weights = {number(edge.attributes.get("weight")) for edge in graph.edges} - {None}
+    return 0 in weights or (bool(weights) and all(map(_ZIGBEE.fullmatch, graph.nodes)))
 
 
 def _is_routing_dump(graph: Graph) -> bool:

@@ -6,40 +6,37 @@ import re
 from collections.abc import Iterator
 
 from cluster.errors import InputError
-from cluster.topology.builder import Builder
+from cluster.topology.builder import Builder, number
 from cluster.topology.model import Topology
+from cluster.topology.readers.headers import Header, take_header
+from cluster.topology.readers.tables import decimal_point, read_matrix, read_nodes
 from cluster.topology.source import Source
+from cluster.topology.workbook import Row
 
 NAME = "edgelist"
 
 _SAMPLE = 200
 """Lines that decide the separator."""
-_TITLE_ROWS = 5
-"""How far down the header may be."""
+_CELL_LINES = 50
+"""Lines that a quoted cell may span."""
 
-_STARTS = {"source", "src", "from", "fromnodeid"}
-_ENDS = {"target", "dst", "dest", "destination", "to", "tonodeid"}
-
-_OTHER_FORMAT = re.compile(  # XML; Pajek; Matrix Market; YAML
-    r"\s*+(<[?!]|<\w+(\s+[\w:]+=|>\s*<)|(?i:\*vertices|\*network|%%MatrixMarket)"
+_OTHER_FORMAT = re.compile(  # XML; Pajek; SNDlib's text; YAML
+    r"\s*+(<[?!]|<\w+(\s+[\w:]+=|>\s*<)|(?i:\*vertices|\*network|\?SNDlib)"
     r"|(---\n)?([\w-]+: [^\n]*+\n++)*+[\w-]+:\n++[ -])"
 )
 _FENCE = re.compile(r"^ *(```|~~~)", re.MULTILINE)
 _RULE = re.compile(r"[-=+|:\s]*+")
 """The line under the header of a table in Markdown or a database's output."""
-_DIRECTED = re.compile(r"^[#%] *directed( graph\b.*)?[ \t,;]*$", re.IGNORECASE | re.MULTILINE)
+_DIRECTED = re.compile(r"^[#%] *(un)?directed( graph\b.*)?[ \t,;]*$", re.IGNORECASE | re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r'"[^"]*"|(\s#)')
 _SPACED_COMMENT = re.compile(r'"[^"]*"|(\s#(?:\s|$))')
 """Where names may hold spaces, `Room #3` is a name."""
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _DICTIONARY = re.compile(r"""\s(\{(?:['"].*)?\})$""")
-_DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"\d{1,3}(?:([,.' \xa0\u202f])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
-"""With both a thousands mark and a decimal mark, it is clear which is which."""
-
-Row = tuple[int, list[str]]
-"""A line's number and its cells."""
+_OPEN_CELL = re.compile(r'(?:^|[\t;,|]) *"(?:[^"]|"")*+$')
+_COMMAS_IN_NAMES = re.compile(r"[^\s,]++(,[^\s,]++)*+ ++[^\s,]++(,[^\s,]++)*+ ++[\d.]++")
+"""As in Rocketfuel's `Paris,+France1 Lyon,+France2 3`."""
 
 
 class ShapeError(InputError):
@@ -59,54 +56,114 @@ def read(source: Source, builder: Builder) -> Topology:
         del lines[0]
     separator = _separator([_uncomment(line) for _, line in lines[:_SAMPLE]])
     rows = [(n, cells) for n, line in lines if (cells := _split(source, n, line, separator))]
+    has_header = False
+    if not read_nodes(rows, builder):
+        direction = declared_direction(source.text)
+        has_header = read_rows(rows, builder, direction, thousands=separator != ";")
+    elif not builder.partial:
+        raise source.error("it lists nodes but no links; give the file of links beside it")
+    return builder.finish(lists_nodes=False, costs_optional=not has_header)
+
+
+def declared_direction(text: str) -> bool | None:
+    declared = _DIRECTED.search(text)
+    return not declared[1] if declared else None
+
+
+def read_rows(
+    rows: list[Row], builder: Builder, directed: bool | None, *, thousands: bool = True
+) -> bool:
+    """Add a table's links, and tell whether it has a header. `thousands` refuses `1,234`."""
+    source = builder.source
     filled = {column for _, cells in rows for column, cell in enumerate(cells) if cell}
     if len(filled) <= max(filled, default=-1):  # a spreadsheet's empty columns
         rows = [(n, [c for i, c in enumerate(cells) if i in filled]) for n, cells in rows]
-    header, rows = _take_header(rows, builder)
-    if not header and _may_be_title(rows):
-        builder.note(f"read line {rows[0][0]} as data; if it is a title, start it with #")
-    first, second = _end_columns(header) or (0, 1)
-    directed = bool(_DIRECTED.search(source.text))
-    for number, cells in rows:
+    if read_matrix(rows, builder):
+        return False
+    header, rows = take_header(rows, builder)
+    if not header.names and builder.cost_names != ("hops",):
+        _refuse_prose(source, rows)
+    if directed is None and (directed := _lists_both_ways(header, rows)):
+        builder.note("took links listed both ways as a cost for each direction")
+    for line, cells in rows:
         if len(cells) == 1:
-            builder.node(cells[0], number)
+            builder.node(cells[0], line)
             continue
-        if len(cells) > len(header or range(3)):
-            cause = f"{len(cells)} columns, but " + (
-                f"the header has {len(header)}"
-                if header
-                else "a link is 'node node [cost]'; quote names that hold spaces, "
-                "or name the columns in a header such as 'source target cost note'"
-            )
-            error = source.error(cause, number)
-            raise error if header else ShapeError(error)
-        if not header and cells[-1].startswith("{") and len(cells) == 3:
-            attributes = _dictionary(source, number, cells[2])
-        else:
-            attributes = {
-                name: _decimal_point(cell)
-                for column, (name, cell) in enumerate(
-                    zip(header or ("", "", "cost"), cells, strict=False)
-                )
-                if column not in (first, second)
-            }
-        if separator != ";":
-            _refuse_thousands(source, number, cells[2:] if not header else cells, attributes)
-        a, b = (cells[column] if column < len(cells) else None for column in (first, second))
+        attributes = _attributes(source, line, cells, header)
+        if thousands:
+            _refuse_thousands(source, line, cells if header.names else cells[2:], attributes)
+        a, b = (cells[column] if column < len(cells) else None for column in header.ends)
         if a and not b and not any(attributes.values()):
-            builder.node(a, number)
+            builder.node(a, line)
             continue
-        builder.link(a, b, number, attributes, directed=directed)
-    return builder.finish(lists_nodes=False, costs_optional=not header)
+        builder.link(a, b, line, attributes, directed=bool(directed))
+    return bool(header.names)
+
+
+def _attributes(source: Source, line: int, cells: list[str], header: Header) -> dict[str, object]:
+    names = header.names or ["", "", "cost"]
+    if len(cells) > len(names):
+        cause = f"{len(cells)} columns, but "
+        if header.names:
+            raise source.error(f"{cause}the header has {len(names)}", line)
+        cause += (
+            "a link is 'node node [cost]'; quote names that hold spaces, "
+            "or name the columns in a header such as 'source target cost note'"
+        )
+        raise ShapeError(source.error(cause, line))
+    if not header.names and cells[-1].startswith("{") and len(cells) == 3:
+        return _dictionary(source, line, cells[2])
+    return {
+        name: decimal_point(cell)
+        for column, (name, cell) in enumerate(zip(names, cells, strict=False))
+        if column not in header.ends
+    }
+
+
+def _refuse_prose(source: Source, rows: list[Row]) -> None:
+    """Where most lines have a word for a cost, the fault is not that of one line."""
+    wide = [(line, cells) for line, cells in rows[:_SAMPLE] if len(cells) > 2]
+    odd = [
+        (line, cells)
+        for line, cells in wide
+        if len(cells) > 3 or (number(decimal_point(cells[2])) is None and cells[2][:1] != "{")
+    ]
+    if len(odd) * 2 > len(wide):
+        line, cells = odd[0]
+        _attributes(source, line, cells, Header([]))  # too many columns have their own message
+        cause = (
+            "it does not look like an edge list, whose lines are 'node node [cost]'; "
+            f"--cost hops would ignore a third column such as {cells[2][:40]!r}"
+        )
+        raise ShapeError(source.error(cause, line))
+
+
+def _lists_both_ways(header: Header, rows: list[Row]) -> bool:
+    """Tell a row for each direction from parallel links: most links have both, and some differ."""
+    first, second = header.ends
+    ways: dict[tuple[str, str], list[str]] = {}
+    for _, cells in rows:
+        if len(cells) > max(header.ends) and cells[first] != cells[second]:
+            if (way := (cells[first], cells[second])) in ways:
+                return False
+            ways[way] = [cell for column, cell in enumerate(cells) if column not in header.ends]
+    differ = [rest != ways[b, a] for (a, b), rest in ways.items() if (b, a) in ways]
+    return len(differ) * 2 > len(ways) and any(differ)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines that are neither blank nor comments."""
-    for number, line in enumerate(text.split("\n"), 1):
-        if "---" in line and _RULE.fullmatch(line):
+    """Yield the numbered lines that are neither blank nor comments, with a cell's lines joined."""
+    lines, end = text.split("\n"), 0
+    for count, line in enumerate(lines, 1):
+        if count <= end or ("---" in line and _RULE.fullmatch(line)):
             continue
-        if line.strip() and not line.lstrip().startswith(("#", "%", '"# ')):
-            yield number, line
+        if not line.strip() or line.lstrip().startswith(("#", "%", '"# ')):
+            continue
+        if line.count('"') % 2 and _OPEN_CELL.search(_uncomment(line)):
+            below = range(count, min(count + _CELL_LINES, len(lines)))
+            end = next((index + 1 for index in below if lines[index].count('"') % 2), count)
+            line = " ".join(lines[count - 1 : end])
+        yield count, line
 
 
 def _uncomment(line: str, comment: re.Pattern[str] = _SPACED_COMMENT) -> str:
@@ -118,6 +175,10 @@ def _uncomment(line: str, comment: re.Pattern[str] = _SPACED_COMMENT) -> str:
 def _separator(lines: list[str]) -> str | None:
     """Return the separator that splits most lines, or None for runs of white space."""
     bare = [_QUOTED.sub("_", _DICTIONARY.sub(" _", line.strip())) for line in lines]
+    if all(map(_COMMAS_IN_NAMES.fullmatch, bare)) and any(
+        all("," in name for name in line.split()[:2]) for line in bare
+    ):
+        return None
     # The comma of `a b 1,5` separates nothing.
     bare = [re.sub(r"^([^\s,]+\s+[^\s,]+\s+\d+),(\d+)$", r"\1.\2", line) for line in bare]
     counts = {mark: sum(mark in line for line in bare) for mark in "\t;|,"}
@@ -148,72 +209,12 @@ def _split(source: Source, number: int, line: str, separator: str | None) -> lis
     return cells
 
 
-def _end_columns(cells: list[str]) -> tuple[int, int] | None:
-    names = [re.sub(r"[\s_-]", "", cell.casefold()) for cell in cells]
-    starts = [column for column, name in enumerate(names) if name in _STARTS]
-    ends = [column for column, name in enumerate(names) if name in _ENDS]
-    return (starts[0], ends[0]) if starts and ends else None
-
-
-def _may_be_title(rows: list[Row]) -> bool:
-    """Without a header, a title looks like a lone node or link: short, and never named again."""
-    return len(rows) > 2 and all(
-        len(cells) > len(rows[0][1]) and set(cells).isdisjoint(rows[0][1]) for _, cells in rows[1:]
-    )
-
-
-def _numbered_ends(cells: list[str], rest: list[Row]) -> bool:
-    """Tell the header `node1,node2` from a link between nodes that are named like that."""
-    names = [re.sub(r"[\s_-]", "", cell.casefold()) for cell in cells[:2]]
-    return (
-        names in (["node1", "node2"], ["nodea", "nodeb"])
-        and bool(rest)
-        and not any(cell.casefold().startswith("node") for _, row in rest for cell in row[:2])
-    )
-
-
-def _take_header(rows: list[Row], builder: Builder) -> tuple[list[str], list[Row]]:
-    """Split off the header, if there is one, and the title above it."""
-    for index, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
-        if len(cells) > 2 and cells[2][:1].isdigit():
-            break  # a link with a cost: the data has begun
-        if (
-            len(cells) == 2
-            and cells[0].casefold() in _STARTS | _ENDS
-            and cells[1].casefold() in builder.cost_names
-        ):
-            cause = "the header names one end of a link; it needs 'source' and 'target'"
-            raise builder.source.error(cause, rows[index][0])
-        names_cost = any(cell.casefold() in builder.cost_names for cell in cells[2:])
-        rest = rows[index + 1 :]
-        if not names_cost and not _numbered_ends(cells, rest):
-            ends = _end_columns(cells)
-            if not ends:
-                continue
-            names = {cells[column] for column in ends}
-            if len(cells) == 2 and (not rest or any(names.intersection(row) for _, row in rest)):
-                break  # nodes that happen to be called `source` and `target`
-        if index:
-            builder.note(f"skipped what stands above the header on line {rows[index][0]}")
-        return cells, rest
-    return [], rows
-
-
-def _decimal_point(cell: str) -> str:
-    if grouped := _GROUPED.fullmatch(cell):
-        cell = cell.replace(grouped[1], "")
-    return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
-
-
 def _refuse_thousands(
     source: Source, number: int, cells: list[str], attributes: dict[str, object]
 ) -> None:
     """Only a file with semicolons says which of its two meanings `1,234` has."""
     for cell in cells:
-        if (
-            re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell)
-            and _decimal_point(cell) in attributes.values()
-        ):
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) and decimal_point(cell) in attributes.values():
             fixes = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
             raise source.error(f"{cell!r} is ambiguous; write {fixes}", number)
 

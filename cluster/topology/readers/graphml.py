@@ -1,85 +1,39 @@
-"""GraphML, parsed with expat itself: it gives line numbers and lets us refuse entities."""
-
-import re
-from dataclasses import dataclass, field
-from xml.parsers import expat
+"""GraphML, taken element by element, since a large file's tree would fill the memory."""
 
 from cluster.topology.builder import Builder
 from cluster.topology.model import Topology
-from cluster.topology.source import MAX_DEPTH, TOO_DEEP, Source
+from cluster.topology.readers.xmltree import Element, Parser, has_element
+from cluster.topology.source import Source
 
 NAME = "graphml"
 
-_START = re.compile(r"\s*<")
-_ROOT = re.compile(r"<(\w+:)?graphml[\s>/]")
-
-
-@dataclass(slots=True)
-class _Element:
-    """An element that is still open."""
-
-    tag: str
-    attributes: dict[str, str]
-    line: int
-    text: list[str] = field(default_factory=list)
-    data: dict[str, str] = field(default_factory=dict)
-
 
 def detect(source: Source) -> bool:
-    return bool(_START.match(source.text) and _ROOT.search(source.text))
+    return has_element(source, "graphml")
 
 
 def read(source: Source, builder: Builder) -> Topology:
-    _Parser(source, builder).parse()
+    parser = _Parser(source, builder)
+    parser.parse()
+    if parser.graphs > 1:
+        builder.note(f"read the first of {parser.graphs} graphs")
     return builder.finish(lists_nodes=True)
 
 
-class _Parser:
+class _Parser(Parser):
     def __init__(self, source: Source, builder: Builder) -> None:
-        self.source = source
+        super().__init__(source)
         self.builder = builder
-        self.expat = expat.ParserCreate()
-        self.open = [_Element("", {}, 0)]
         self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self.graphs = 0
-        # expat refuses blank lines before the XML declaration.
-        self.text = source.text.lstrip()
-        self.skipped_lines = source.text.count("\n", 0, len(source.text) - len(self.text))
-
-    @property
-    def line(self) -> int:
-        return self.expat.CurrentLineNumber + self.skipped_lines
-
-    def parse(self) -> None:
-        self.expat.StartElementHandler = self.start
-        self.expat.EndElementHandler = self.end
-        self.expat.CharacterDataHandler = lambda text: self.open[-1].text.append(text)
-        self.expat.EntityDeclHandler = self.refuse_entity
-        self.expat.SkippedEntityHandler = self.refuse_entity
-        self.expat.buffer_text = True
-        try:
-            self.expat.Parse(self.text, True)
-        except expat.ExpatError as error:
-            cause = f"not valid XML: {expat.ErrorString(error.code)}"
-            raise self.source.error(cause, error.lineno + self.skipped_lines) from None
-        if self.graphs > 1:
-            self.builder.note(f"read the first of {self.graphs} graphs")
-
-    def refuse_entity(self, name: str, *_: object) -> None:
-        cause = f"XML entities are not expanded; write out the text of {name[:40]!r}"
-        raise self.source.error(cause, self.line)
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        if len(self.open) > MAX_DEPTH:
-            raise self.source.error(TOO_DEEP, self.line)
-        tag = name.rpartition(":")[2]
-        self.graphs += tag == "graph" and self.open[-1].tag == "graphml"
-        self.open.append(_Element(tag, attributes, self.line))
+        super().start(name, attributes)
+        self.graphs += self.open[-1].tag == "graph" and self.open[-2].tag == "graphml"
 
-    def end(self, _name: str) -> None:
-        element = self.open.pop()
-        parent, attribute = self.open[-1], element.attributes.get
+    def closed(self, element: Element, parent: Element) -> None:
+        attribute = element.attributes.get
         if element.tag == "key":
             name = attribute("attr.name") or attribute("id", "")
             self.names[attribute("id", "")] = name
@@ -96,7 +50,7 @@ class _Parser:
         elif parent.tag == "graph" and self.graphs <= 1:
             self.add(element, parent)
 
-    def add(self, element: _Element, graph: _Element) -> None:
+    def add(self, element: Element, graph: Element) -> None:
         attribute = element.attributes.get
         data = self.defaults.get(element.tag, {}) | element.data
         if element.tag == "node" and attribute("yfiles.foldertype"):

@@ -1,9 +1,10 @@
-"""olsrd's jsoninfo plugin: the tables `topology` and `mid`."""
+"""olsrd's jsoninfo plugin: the tables `topology`, `mid` and `hna`."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from cluster.topology.builder import Builder, Field, number
+from cluster.topology.facts import DEFAULT_ROUTES, Facts
 from cluster.topology.model import Topology
 from cluster.topology.radio import Radio
 from cluster.topology.source import JsonPath, Source
@@ -32,6 +33,10 @@ def read(source: Source, builder: Builder) -> Topology:
                 builder.alias(_address(alias), main)
         elif aliases is not None:
             raise source.error("'aliases' must be a list", where)
+
+    for _, entry in _table(source, "hna"):
+        if f"{entry.get('destination')}/{entry.get('genmask')}" in DEFAULT_ROUTES:
+            builder.tell(str(entry.get("gateway")), Facts(gateway=True))
 
     links = list(_table(source, "topology"))
     costs = [entry.get("tcEdgeCost") for _, entry in links]

@@ -3,6 +3,7 @@
 import math
 
 from cluster.topology.builder import Builder, Field, number
+from cluster.topology.facts import DEFAULT_ROUTES, Facts
 from cluster.topology.model import Topology
 from cluster.topology.radio import Radio
 from cluster.topology.source import JsonPath, Source
@@ -31,7 +32,8 @@ def read(source: Source, builder: Builder) -> Topology:
     # OLSRv2 lists the subnets that routers announce among the nodes.
     olsrv2 = isinstance(graph, dict) and str(graph.get("protocol")).lower() == "olsrv2"
     if olsrv2:
-        builder.expect("in_cost", "hopcount", "cost_text", "in_text")
+        builder.expect("in_cost", "hopcount", "in_text")
+    builder.expect("cost_text")
     subnets = set()
     for where, entry in source.objects(graph, path, "nodes"):
         if olsrv2 and _type(entry.get("properties")) in ("lan", "attached"):
@@ -50,9 +52,13 @@ def read(source: Source, builder: Builder) -> Topology:
         properties = attributes.pop("properties", None)
         if olsrv2 and (str(b) in subnets or _type(properties) in ("lan", "attached")):
             builder.skip("link{s} to subnets")
+            subnet = properties.get("target_addr", b) if isinstance(properties, dict) else b
+            builder.tell(str(a), Facts(gateway=str(subnet).endswith(DEFAULT_ROUTES)))
             continue
         if isinstance(properties, dict):
             attributes = properties | attributes
+        if str(attributes.get("cost_text")).upper() == "INFINITE":  # olsrd's cost is finite
+            attributes["cost"] = math.inf
         radio = _radio(str(graph.get("metric")).lower(), number(attributes.get("cost")))
         builder.link(a, b, where, attributes, directed=True, own=_COST, radio=radio)
     return builder.finish(lists_nodes=True)

@@ -1,8 +1,9 @@
-"""olsrd's txtinfo plugin: the tables Topology and MID."""
+"""olsrd's txtinfo plugin: the tables Topology, MID and HNA."""
 
 import re
 
 from cluster.topology.builder import Builder, Field, number
+from cluster.topology.facts import DEFAULT_ROUTES, Facts
 from cluster.topology.model import Topology
 from cluster.topology.radio import Radio
 from cluster.topology.source import Source
@@ -24,7 +25,7 @@ def detect(source: Source) -> bool:
 def read(source: Source, builder: Builder) -> Topology:
     table, seen = "", False
     columns = ["lq", "nlq", "cost"]
-    links = []
+    links, gateways = [], []
     for line_number, raw in enumerate(source.text.split("\n"), 1):
         if not (line := raw.strip()) or line.startswith("#"):
             continue
@@ -38,6 +39,12 @@ def read(source: Source, builder: Builder) -> Topology:
             for alias in aliases:
                 if _ADDRESS.fullmatch(address := re.sub(r":\d+\.\d{3}$", "", alias)):
                     builder.alias(address, main)
+        elif table == "hna":
+            *network, gateway = [
+                word for word in line.split() if _ADDRESS.match(word) or word == "0"
+            ] or [""]
+            if "/".join(network) in DEFAULT_ROUTES:  # old versions have a column for the mask
+                gateways.append(gateway)
         elif table == "topology":
             cells = line.split()
             if len(cells) < 2 + min(len(columns), 3):
@@ -48,6 +55,8 @@ def read(source: Source, builder: Builder) -> Topology:
         seen |= table == "topology"
     if not seen:
         raise source.error("it has no Topology table; ask txtinfo for /topology/mid")
+    for gateway in gateways:
+        builder.tell(gateway, Facts(gateway=True))
     builder.expect("lq", "nlq", "ilq", "vtime")
     for line_number, last_hop, destination, attributes in links:
         own = Field("etx")  # what old versions call the cost; they print 0.00 for a dead link
