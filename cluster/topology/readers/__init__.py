@@ -80,7 +80,7 @@ _KNOWN = ", ".join(sorted(reader.NAME for reader in READERS))
 _UNKNOWN = f"not in a known format ({_KNOWN}); --input-format NAME insists on one"
 
 _HTTP_HEAD = re.compile(r"\s*+HTTP/1\.[01] \d{3}.*+\n(.++\n)*+\n")
-_JSON_COMMENTS = re.compile(r'(\s*+(//|#).*+\n)++(?=\s*+\{\s*+")')
+_JSON_COMMENTS = re.compile(r'(\s*+(//|#).*+\n)++(?=\s*+(\[\s*+)?\{\s*+")')
 _OPENING_FENCE = re.compile(r"\s*+(```++|~~~++)[\w -]*+\n")
 
 

@@ -97,7 +97,18 @@ def read_rows(
             builder.node(a, line)
             continue
         builder.link(a, b, line, attributes, directed=bool(directed))
+    _note_lookalikes(header, rows, builder)
     return bool(header.names)
+
+
+def _note_lookalikes(header: Header, rows: list[Row], builder: Builder) -> None:
+    """Tables are typed by hand, and a slip of the shift key makes a second node."""
+    spellings: dict[str, str] = {}
+    for line, cells in rows:
+        for name in (cells[column] for column in header.ends if column < len(cells)):
+            if (first := spellings.setdefault(name.casefold(), name)) != name:
+                builder.note(f"took {first!r} and, on line {line}, {name!r} for two nodes")
+                return
 
 
 def _attributes(source: Source, line: int, cells: list[str], header: Header) -> dict[str, object]:

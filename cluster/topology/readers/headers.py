@@ -77,8 +77,10 @@ def _paired(cells: list[str]) -> tuple[int, int] | None:
         (i, j)
         for i, a in enumerate(names)
         if _FIRST.fullmatch(a)
-        for j, b in enumerate(names[i + 1 :], i + 1)
-        if _SECOND.fullmatch(b) and re.findall(_THING, a)[-1:] == re.findall(_THING, b)[-1:]
+        for j, b in enumerate(names)
+        if i != j
+        and _SECOND.fullmatch(b)
+        and re.findall(_THING, a)[-1:] == re.findall(_THING, b)[-1:]
     ]
     return pairs[0] if pairs else None
 
