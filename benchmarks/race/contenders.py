@@ -125,7 +125,7 @@ def frr_ospf_bfd(wiring: Wiring, node: str, stem: Path) -> list[Command]:
         options += [f"dead-interval {DEAD_TIME}", "bfd", "bfd profile fast"]
         ospf += [f"interface {name}", *(f" ipv6 ospf6 {option}" for option in options)]
     ospf += ["router ospf6", f" ospf6 router-id {wiring.plan.ipv4(node)}"]
-    ospf += [" timers throttle spf 0 0 0"]
+    ospf += [" timers throttle spf 0 0 0", " log-adjacency-changes"]
     timers = ["  receive-interval 100", "  transmit-interval 100", "  detect-multiplier 3"]
     home = stem.with_suffix(".frr")
     daemons = {

@@ -30,8 +30,9 @@ TAKE_BACK = 15.0
 """Seconds to take a node or link back, which is not scored. BIRD's Babel can need minutes, so a
 peer that needs longer is started afresh."""
 
-RESTLESS = 30.0
-"""Seconds that a rest may overrun. Babel goes on swapping routes for minutes, and gets a fifth."""
+RESTLESS = 12.0
+"""Seconds that a rest may overrun. Babel goes on swapping routes for minutes, and meshnodes can be
+short of processor time. The race then goes on, and marks the next failure as not from rest."""
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Outcome:
     seconds: float
     """Until the repair, or the cut-off."""
     repaired: bool
+    from_rest: bool = True
     by_packets: float | None = None
 
 
@@ -77,6 +79,7 @@ class Heat:
         self.daemons = Daemons(name, wiring, folder)
         self.ours = name.startswith("meshnode")
         self.result = Result()
+        self.at_rest = False
         self._in_use = ospf_links_in_use(wiring) if "ospf" in name else []
 
     def run(self, plan: Plan) -> None:
@@ -212,8 +215,9 @@ class Heat:
         self._await_adjacencies()
         self._await_bfd()
         began = time.monotonic()
-        limit = began + seconds + RESTLESS / (5 if "babel" in self.name else 1)
-        calm = 0.05 + len(self.nodes) * (0.012 if self.name == "meshnode-fast" else 0.005)
+        limit = began + seconds + RESTLESS * (2 if self.ours else 1)
+        each = max(0.014 if self.name == "meshnode-fast" else 0.005, self.result.idle_cpu / 70)
+        calm = 0.05 + len(self.nodes) * each  # cores
         while (now := time.monotonic()) < limit + PATIENCE:
             cpu = self.daemons.cpu() if self.ours else 0
             self.watch.listen(0.5)
@@ -224,8 +228,9 @@ class Heat:
                 self.watch.catch_up()
                 self.watch.changes.clear()
                 if self.watch.agrees_with_kernels():
+                    self.at_rest = quiet
                     if not quiet:
-                        self.say(f"not at rest after {now - began:.0f} s; going on")
+                        self.say(f"not at rest after {now - began:.0f} s")
                     self._await_bfd()
                     return
         raise ClusterError(f"{self.name} never came to rest, or notifications were missed")
@@ -262,7 +267,9 @@ class Heat:
             repaired = self._follow(score, began + cut_off, failure)
             now = time.monotonic()
             seconds = (score.repaired_at if repaired else now) - began
-            outcome = Outcome(failure, pairs, score.pair_seconds(now), seconds, repaired)
+            outcome = Outcome(
+                failure, pairs, score.pair_seconds(now), seconds, repaired, self.at_rest
+            )
             end = f"repaired in {seconds:.2f} s" if repaired else "cut off"
             if packets:
                 outcome.by_packets = packets.pair_seconds()
@@ -280,6 +287,14 @@ class Heat:
         score = self._score(self.nodes)
         if self.ours:
             self._must_deliver(score, f"recover from {failure}")
-        elif not self._follow(score, time.monotonic() + TAKE_BACK):
-            self._start()
+            self._rest(rest)
+            return
+        with suppress(ClusterError):
+            if self._follow(score, time.monotonic() + TAKE_BACK):
+                self._rest(rest)
+                if self.at_rest or "babel" in self.name:
+                    return
+        self.daemons.check_alive()
+        self.say(f"has not recovered from {failure}; starting afresh")
+        self._start()
         self._rest(rest)
