@@ -19,6 +19,7 @@ from cluster.commands import (
     run,
     scenario,
     watch,
+    what_if,
 )
 from cluster.errors import ClusterError
 from cluster.report.terminal import say
@@ -44,6 +45,8 @@ def _add(command: Callable[..., None], name: str | None = None, **context: bool)
 
 
 _add(analyze.analyze)
+_add(what_if.what_if, "what-if")
+_add(what_if.compare)
 _add(run.run)
 _add(lab.up)
 _add(inspection.ls)

@@ -1,11 +1,13 @@
 """The fields of a whole network, without starting a node."""
 
+import math
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from cluster.analysis.finding import Finding
+from cluster.analysis.new_link import MAX_DISTANCE
 from cluster.analysis.questions import find
 from cluster.analysis.uplinks import Loss, Uplinks
 from cluster.errors import InputError
@@ -31,11 +33,13 @@ class Analysis:
     """Each node's ten fields, `eigenvector`, those about gateways, and the variants asked for."""
     critical_nodes: list[str]
     _cache: BlockCache = field(repr=False, compare=False)
+    max_distance: float = MAX_DISTANCE
+    """The longest link to propose, in kilometres."""
 
     @cached_property
     def findings(self) -> list[Finding]:
         """The answers to the operator's questions, worked out on first use."""
-        return find(self.topology, self.nodes)
+        return find(self.topology, self.nodes, self.max_distance)
 
     @cached_property
     def links(self) -> dict[tuple[str, str], dict[str, float]]:
@@ -68,6 +72,7 @@ def analyze(
     score: str = "volume",
     cost: str | None = None,
     previous: Analysis | None = None,
+    max_distance: float = MAX_DISTANCE,
 ) -> Analysis:
     """Compute every field of a topology or a networkx graph.
 
@@ -79,6 +84,10 @@ def analyze(
 
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}: choose {' or '.join(METHODS)}")
+    if not 0 < max_distance < math.inf:
+        raise InputError(
+            f"the longest link must be a number of kilometres above 0, not {max_distance}"
+        )
     topology = _topology(network, cost)
     expected = reference(topology, "local", score)
     cache = copy(previous._cache) if previous and method == "blocks" else BlockCache()
@@ -106,7 +115,7 @@ def analyze(
             values["betweenness_endpoints"] = paths
         if relative:
             values["betweenness_relative"] = paths / most if most else 0.0
-    return Analysis(topology, expected.nodes, expected.critical_nodes, cache)
+    return Analysis(topology, expected.nodes, expected.critical_nodes, cache, max_distance)
 
 
 def _topology(network: "Topology | nx.Graph[Any]", cost: str | None) -> Topology:

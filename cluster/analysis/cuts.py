@@ -9,12 +9,15 @@ from cluster.reference.blocks import block_tree
 
 SEARCH_STEPS = 4_000_000
 """Nodes and link ends visited in one block: a few seconds, and enough for about 900 nodes."""
+_MAY_KEEP_UPLINK = "A piece that is split off keeps the Internet if it has a gateway of its own."
 
 
 def cut_points(network: Network) -> Finding:
     ranked = sorted(network.pieces, key=lambda node: (-network.cuts_off(node), node))
     answer = "None: no single node's failure separates the others."
-    if ranked:
+    if ranked and network.uplinks.gateways:
+        answer = f"{counted(len(ranked), 'cut point')}. {_MAY_KEEP_UPLINK}"
+    elif ranked:
         answer = (
             f"{counted(len(ranked), 'cut point')} among {counted(len(network.graph), 'node')}. "
             f"Protect or bypass {network.name(ranked[0])} first: its failure cuts off "
@@ -39,7 +42,9 @@ def bridges(network: Network) -> Finding:
     if found:
         lost, a, b = found[0]
         answer = f"{counted(len(found), 'link')} with no way round. "
-        if lost == 1:
+        if network.uplinks.gateways:
+            answer += _MAY_KEEP_UPLINK
+        elif lost == 1:
             answer += "Each cuts off only the node at its end."
         else:
             answer += f"Back up {network.link(a, b)} first: its failure cuts off {lost:,} nodes."

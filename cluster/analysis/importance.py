@@ -11,7 +11,7 @@ def bridging_nodes(network: Network) -> Finding:
     field = "lbc" if network.local else "bridging"
     score = {node: value for node in network.graph if (value := network.value(node, field)) > 0}
     ranked = sorted(score, key=lambda node: -score[node])
-    if len(ranked) > (quarter := math.ceil(len(network.graph) / 4)):
+    if len(ranked) > (quarter := math.ceil((len(network.graph) - len(network.lone)) / 4)):
         ranked = [node for node in ranked if score[node] >= score[ranked[quarter - 1]]]
     answer = "None: no node relays for others."
     if ranked:
@@ -71,8 +71,14 @@ def most_important(network: Network, eigenvector: Mapping[str, float]) -> Findin
 
 def least_important(network: Network, eigenvector: Mapping[str, float]) -> Finding:
     ranked = [node for node in reversed(ranking(network, eigenvector)) if network.graph[node]]
-    lone = [node for node, near in network.graph.items() if not near]
-    idle = [node for node in ranked if not network.carried(node) and node not in network.pieces]
+    lone = network.lone
+    idle = [
+        node
+        for node in ranked
+        if not network.carried(node)
+        and node not in network.pieces
+        and node not in network.uplinks.gateways
+    ]
     ends = sum(len(network.graph[node]) == 1 for node in idle)
     details = [_why(network, node, eigenvector) for node in ranked[:NAMES]]
     if idle:
@@ -95,7 +101,7 @@ def least_important(network: Network, eigenvector: Mapping[str, float]) -> Findi
         "Which nodes matter least, and why?",
         answer,
         details,
-        least + lone,
+        least,
         data={"least_important": least, "isolated": lone},
     )
 

@@ -1,8 +1,10 @@
 """What the questions share: the network's structure, and the words for its parts."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from cluster.analysis.uplinks import Loss, Uplinks
 from cluster.reference.blocks import BlockTree, Graph, block_trees
 from cluster.topology.model import Topology
 
@@ -13,13 +15,28 @@ NAMES = 5
 
 
 class Network:
-    def __init__(self, topology: Topology, nodes: Mapping[str, Mapping[str, Any]]) -> None:
+    """The nodes that are online, and their links."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        nodes: Mapping[str, Mapping[str, Any]],
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        self.labels = labels or topology.labels
+        self._uses = Counter([*topology.costs, *self.labels.values()])
+        self.offline = sorted(topology.offline)
+        self.has_map = bool(topology.positions)
+        self.uplinks = Uplinks(topology)
+        topology = self.uplinks.topology
         # Sorted, so that ties fall the same way however a file is ordered.
         self.graph = {node: sorted(topology.costs[node]) for node in sorted(topology.costs)}
-        self.labels = topology.labels
         self.values = nodes
         self.trees = sorted(block_trees(self.graph), key=lambda tree: -len(tree.nodes))
         """The components, largest first."""
+        self.parts = [tree for tree in self.trees if tree.blocks]
+        """Those that have a link."""
+        self.lone = [node for node, near in self.graph.items() if not near]
         self.pieces = {node: sizes for tree in self.trees for node, sizes in tree.pieces().items()}
         """The sizes of the pieces that each cut point's failure leaves."""
         self.local = any(nodes.get(node, {}).get("betweenness") is None for node in self.graph)
@@ -32,6 +49,10 @@ class Network:
 
     def carried(self, node: str) -> float:
         return self.value(node, "ego_betweenness" if self.local else "betweenness")
+
+    def busiest(self, node: str) -> tuple[float, str]:
+        """A key that sorts the nodes that carry most first."""
+        return -self.carried(node), node
 
     def cuts_off(self, node: str) -> int:
         return outside_largest(self.pieces.get(node, [0]))
@@ -50,14 +71,17 @@ class Network:
         return {node: [n for n in self.graph[node] if n in inside] for node in sorted(inside)}
 
     def name(self, node: str) -> str:
+        """Return the label, with the id only if the label could mean another node."""
         label = self.labels.get(node)
-        return f"{node} ({label})" if label and label != node else node
+        if not label or label == node:
+            return node
+        return label if self._uses[label] == 1 else f"{label} ({node})"
 
     def names(self, nodes: Sequence[str]) -> str:
         return listed([self.name(node) for node in nodes])
 
-    def link(self, a: str, b: str) -> str:
-        return f"{self.name(a)} – {self.name(b)}"
+    def link(self, *ends: str) -> str:
+        return " – ".join(map(self.name, ends))
 
 
 def outside_largest(pieces: Collection[int]) -> int:
@@ -67,6 +91,11 @@ def outside_largest(pieces: Collection[int]) -> int:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def nodes_and_clients(loss: Loss) -> str:
+    clients = f" ({counted(loss.clients, 'client')})" if loss.clients else ""
+    return counted(loss.nodes, "node") + clients
 
 
 def listed(words: Sequence[str]) -> str:

@@ -3,6 +3,8 @@
 Nodes that are not cut points go first, in batches that leave all others connected. A cut point
 cannot go without cutting off what lies behind it. So the cut points behind it go in its batch,
 where they add nothing, and no node is cut off twice.
+
+Where there is a gateway, what counts is the way to one. Gateways then go last, one at a time.
 """
 
 from collections import Counter
@@ -12,6 +14,7 @@ from itertools import chain, zip_longest
 
 from cluster.analysis.finding import Finding
 from cluster.analysis.network import Network, counted, first
+from cluster.analysis.uplinks import Loss
 from cluster.reference.blocks import BlockTree, Graph, block_tree
 
 SHARE = 4
@@ -24,12 +27,34 @@ Batch = tuple[list[str], list[str]]
 
 def reboot_order(network: Network, ranking: list[str]) -> Finding:
     rank = {node: place for place, node in enumerate(ranking)}
-    harmless = _side_by_side([_harmless(network, tree, rank) for tree in network.trees])
-    harmful = _side_by_side([_harmful(network, tree, rank) for tree in network.trees])
-    batches = harmless + harmful
+    uplinks = network.uplinks
+    apart = [tree for tree in network.parts if tree.nodes[0] not in uplinks.served]
+    early, late = _keeping_uplinks(network, rank)
+    harmless = _side_by_side([early, *(_harmless(network, tree, rank) for tree in apart)])
+    harmful = _side_by_side([late, *(_harmful(network, tree, rank) for tree in apart)])
+    gateways = [
+        ([node], sorted(uplinks.with_all_behind([node])[1:]))
+        for node in sorted(uplinks.gateways, key=lambda g: (uplinks.of_node.get(g, Loss()), g))
+        if network.graph[node]
+    ]
+    batches = harmless + harmful + gateways
+    question = "In which order should nodes be rebooted?"
+    if not batches:
+        return Finding(
+            "reboot_order", question, "In any: no node has a link.", data={"batches": []}
+        )
     answer = f"In {len(batches):,} batches; " if len(batches) > 1 else "In one batch; "
     answer += "let each come back before the next. "
-    if harmful:
+    if gateways:
+        if harmless:
+            answer += f"Up to batch {len(harmless):,} every running node keeps its uplink. "
+        if harmful:
+            cut = counted(sum(len(lost) for _, lost in harmful), "node")
+            answer += (
+                f"Next are the nodes that others depend on, outermost first, which cut off {cut}. "
+            )
+        answer += "Gateways go last, one at a time."
+    elif harmful:
         answer += (
             f"Up to batch {len(harmless):,} no running node is cut off. The rest are the cut "
             f"points, and cut off {counted(sum(len(lost) for _, lost in harmful), 'node')} in "
@@ -44,7 +69,7 @@ def reboot_order(network: Network, ranking: list[str]) -> Finding:
     ]
     return Finding(
         "reboot_order",
-        "In which order should nodes be rebooted?",
+        question,
         answer,
         first(lines, LINES),
         batches[0][0],
@@ -59,6 +84,38 @@ def _side_by_side(plans: list[Iterator[Batch]]) -> list[Batch]:
         ([n for nodes, _ in step for n in nodes], sorted(n for _, lost in step for n in lost))
         for step in zip_longest(*plans, fillvalue=nothing)
     ]
+
+
+def _keeping_uplinks(
+    network: Network, rank: Mapping[str, int]
+) -> tuple[Iterator[Batch], Iterator[Batch]]:
+    """Plan for the nodes that reach a gateway: those that nobody depends on, and the others."""
+    uplinks = network.uplinks
+    rank = {**rank, uplinks.internet: -1}  # so that every spanning tree grows from there
+    limit, nodes = len(uplinks.served) // SHARE, uplinks.served - uplinks.gateways
+    relays = nodes & uplinks.of_node.keys()
+    harmless = _batches(uplinks.graph, dict.fromkeys(nodes - relays, 1), limit, rank)
+
+    behind: dict[str, list[str]] = {}
+    inner: set[str] = set()
+    for node in sorted(relays, key=lambda relay: -uplinks.of_node[relay].nodes):
+        if node not in inner:
+            behind[node] = uplinks.with_all_behind([node])
+            inner.update(behind[node][1:])
+    core = {
+        node: [n for n in near if n not in inner]
+        for node, near in uplinks.graph.items()
+        if node not in inner
+    }
+    weight = {node: len(group) for node, group in behind.items()}
+    outages = (
+        [n for node in batch for n in reversed(behind[node])]
+        for batch in _batches(core, weight, limit, rank)
+    )
+    return (
+        ((batch, []) for batch in harmless),
+        (([n for n in out if n in relays], [n for n in out if n not in relays]) for out in outages),
+    )
 
 
 def _harmless(network: Network, tree: BlockTree, rank: Mapping[str, int]) -> Iterator[Batch]:

@@ -42,6 +42,8 @@ class Uplinks:
         """The nodes that reach a gateway, and the gateways."""
         self.blocks: dict[str, list[list[str]]] = {}
         """The members of the blocks that each node heads."""
+        self.of_block: dict[str, Loss] = {}
+        """All that lies in or behind such a block, by its first member."""
         self.of_node: dict[str, Loss] = {}
         """What a node's failure costs the others, where it costs something."""
         self.of_link: dict[tuple[str, str], Loss] = {}
@@ -51,6 +53,7 @@ class Uplinks:
         for (head, members), size, users in zip(tree.blocks, sizes, clients, strict=True):
             if head != self.internet:
                 self.blocks.setdefault(head, []).append(members)
+                self.of_block[members[0]] = Loss(size, users)
                 so_far = self.of_node.get(head, Loss())
                 self.of_node[head] = Loss(so_far.nodes + size, so_far.clients + users)
                 if len(members) == 1:
@@ -63,9 +66,6 @@ class Uplinks:
             for members in self.blocks.get(node, ()):
                 found.extend(members)
         return found
-
-    def behind(self, node: str) -> list[str]:
-        return self.with_all_behind([node])[1:]
 
     def link_loss(self, a: str, b: str) -> Loss:
         return self.of_link.get((a, b)) or self.of_link.get((b, a)) or Loss()

@@ -81,9 +81,9 @@ def prepare(
     check_paths(filter(None, (output, report)), filter(None, inputs))
     kind = Format.json if as_json else kind or _SUFFIXES.get(suffix, Format.table)
     brief = not everything and output is None  # a file need not fit a screen
-    if brief and top is None:
+    if fit := brief and top is None:
         top = BRIEF_ROWS
-    return Options(kind, output, report, top or None, sort, brief)
+    return Options(kind, output, report, top or None, sort, brief, fit)
 
 
 def check_sort(wanted: Options, topology: Topology) -> None:

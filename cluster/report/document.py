@@ -3,7 +3,7 @@
 from typing import Any
 
 from cluster.reference import FIELDS
-from cluster.report.links import links_of, reported_details
+from cluster.report.links import links_of, reported_details, reported_loads
 from cluster.topology.model import Topology
 from cluster.verify.checks import json_safe
 from cluster.verify.collector import Verdict
@@ -56,5 +56,8 @@ def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
         "critical_nodes": sorted(n for n, values in nodes.items() if values["role"] == "critical"),
         **gateways_entry(topology),
         "nodes": nodes,
-        "link_details": reported_details(topology, links_of(verdict.statuses, topology)),
+        "link_details": [
+            row | reported_loads(verdict.statuses, topology, row["source"], row["target"])
+            for row in reported_details(topology, links_of(verdict.statuses, topology))
+        ],
     }

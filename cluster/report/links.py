@@ -11,6 +11,26 @@ from meshnode.protocol import LINK_TYPES
 
 Links = Mapping[tuple[str, str], Mapping[str, Any]]
 """What a node says of its link to a neighbour, by (node, neighbour)."""
+LINK_FIELDS = ("load", "gateway_load", "uplink_cut", "clients_cut")
+
+
+def reported_loads(
+    statuses: Mapping[str, Any], topology: Topology, a: str, b: str
+) -> dict[str, float]:
+    """Add what the two ends say that they send. A field that either lacks is left out."""
+
+    def sent(node: str, neighbour: str, field: str) -> float | None:
+        value: object = statuses
+        for key in node, "neighbours", neighbour, field:
+            value = value.get(key) if isinstance(value, Mapping) else None
+        return as_number(value)
+
+    loads = {}
+    for field in ("load", "gateway_load") if topology.gateways else ("load",):
+        there, back = sent(a, b, field), sent(b, a, field)
+        if there is not None and back is not None:
+            loads[field] = there + back
+    return loads
 
 
 def links_of(statuses: Mapping[str, object], topology: Topology) -> Links:

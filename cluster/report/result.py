@@ -7,7 +7,7 @@ from typing import Any
 from cluster.analysis import Analysis, find
 from cluster.analysis.finding import Finding
 from cluster.report.document import FORMAT, gateways_entry, node_facts, run_document
-from cluster.report.links import file_details
+from cluster.report.links import LINK_FIELDS, file_details
 from cluster.topology import Topology
 from cluster.verify.collector import Verdict
 
@@ -26,6 +26,16 @@ class Result:
     @property
     def failed(self) -> bool:
         return self.document.get("converged") is False
+
+    @property
+    def link_fields(self) -> dict[tuple[str, str], dict[str, float]]:
+        """The loads and cuts that are known of each link, with the lesser id first."""
+        return {
+            (row["source"], row["target"]): {
+                k: row[k] for k in LINK_FIELDS if row.get(k) is not None
+            }
+            for row in self.document.get("link_details", ())
+        }
 
     def as_json(self) -> dict[str, Any]:
         return self.document | {"findings": [asdict(finding) for finding in self.findings]}

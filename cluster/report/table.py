@@ -18,10 +18,10 @@ from cluster.verify.checks import Mismatch, as_number, printable
 from cluster.verify.collector import Verdict
 
 _COLUMNS = ("degree", "betweenness", "load", "lbc", "dance")
-_ROLES = {"critical": ("critical", "bold red"), "semi-critical": ("semi", "yellow")}
+_ROLES = {"critical": ("centre", "bold"), "semi-critical": ("local", "")}
 _ROLE_LEGEND = (
-    "critical: every node within two hops ranks it first by DANCE\n"
-    "semi: first in its own two hops, but some there see a better one"
+    "centre: of its region; every node within two hops ranks it first by DANCE\n"
+    "local: first in its own two hops, but some there see a better one"
 )
 _GAP = 2
 _MIN_NAME = 12
@@ -50,7 +50,7 @@ def print_ranking(
 ) -> None:
     """Print the nodes and a legend. The default order is betweenness, or LBC in local mode.
 
-    `brief` leaves out the legend, and keeps the critical nodes to one line.
+    `brief` leaves out the legend, and keeps the centres of regions to one line.
     """
     if not nodes:
         console.print("No node has reported any values.")
@@ -58,17 +58,18 @@ def print_ranking(
     local = default_metric(nodes) != "betweenness"
     by = by or default_metric(nodes)
     fields = [name for name in _COLUMNS if not (local and name in ("betweenness", "load"))]
-    extras = ("betweenness_", "routed", "gateway")
+    extras = ("betweenness_", "routed", "gateway", "uplink")
     variants = [name for name in available(nodes) if name.startswith(extras)]
     if more := [name for name in dict.fromkeys([*variants, by]) if name not in fields]:
         # They take the place of load, so that 80 columns still do.
-        fields = [name for name in fields if name != "load" or name == by] + more
+        spare = ("load", "lbc", "dance") if "uplink_cut" in more else ("load",)
+        fields = [name for name in fields if name not in spare or name == by] + more
     shown = ranked(nodes, by)[:top]
     columns = {"#": [Text(str(place + 1)) for place in range(len(shown))], "Node": []}
     for name in fields:
         heading, decimals, _ = METRICS[name]
         columns[heading] = [Text(_number(nodes[n].get(name), decimals)) for n in shown]
-    columns["Role"] = [Text(*_ROLES.get(str(nodes[n].get("role")), ("", ""))) for n in shown]
+    columns["Role"] = [Text(*_role(n, nodes[n], topology)) for n in shown]
     used = sum(max([len(h), *map(len, cells)]) for h, cells in columns.items() if h != "Node")
     room = max(_MIN_NAME, console.width - used - _GAP * (len(columns) - 1))
     columns["Node"] = _names(shown, topology, room, console.encoding)
@@ -86,11 +87,11 @@ def print_ranking(
     console.print(table)
     if not brief:
         console.print()
-    if critical := sorted(n for n, values in nodes.items() if values.get("role") == "critical"):
-        critical.sort(key=lambda node: not topology.costs.get(node))  # those without links last
+    critical = sorted(n for n, values in nodes.items() if values.get("role") == "critical")
+    if centres := [n for n in critical if topology.costs.get(n) and n not in topology.offline]:
         for named in range(_NAMED_NODES, 0, -1):
-            names = _some(critical, topology, console.encoding, named)
-            line = Text(f"Critical nodes ({len(critical)}): {names}")
+            names = _some(centres, topology, console.encoding, named)
+            line = Text(f"Centres of regions ({len(centres)}): {names}")
             if not brief or line.cell_len <= console.width:
                 break
         console.print(line, end="\n" if brief else "\n\n")
@@ -103,6 +104,15 @@ def print_ranking(
     console.print(legend)
 
 
+def _role(node: str, values: Mapping[str, Any], topology: Topology) -> tuple[str, str]:
+    """Return a word and its style. A node without links is the centre of nothing."""
+    if node in topology.offline:
+        return "offline", "dim"
+    if node in topology.gateways:
+        return "gateway", ""
+    return _ROLES.get(str(values.get("role")) if topology.costs.get(node) else "", ("", ""))
+
+
 def question_and_answer(finding: Finding, encoding: str) -> Group:
     answer = Padding(_folding(finding.answer, encoding), (0, 0, 0, 2), expand=False)
     return Group(_folding(finding.question, encoding, "bold"), answer)
@@ -112,13 +122,17 @@ def print_findings(findings: Iterable[Finding], console: Console) -> None:
     for finding in findings:
         console.print()
         console.print(question_and_answer(finding, console.encoding))
-        details = Table.grid(padding=(0, 1, 0, 0))
-        details.add_column(no_wrap=True)
-        details.add_column(overflow="fold")
-        for line in finding.details:
-            details.add_row("  -", _folding(line, console.encoding))
         if finding.details:
-            console.print(details)
+            console.print(bullets(finding.details, console.encoding))
+
+
+def bullets(lines: Iterable[str], encoding: str) -> Table:
+    grid = Table.grid(padding=(0, 1, 0, 0))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for line in lines:
+        grid.add_row("  -", _folding(line, encoding))
+    return grid
 
 
 def print_failure(verdict: Verdict, console: Console, unit: str = "s") -> None:
@@ -162,7 +176,7 @@ def _folding(text: str, encoding: str, style: str = "") -> Text:
 
 
 def _names(nodes: list[str], topology: Topology, room: int, encoding: str) -> list[Text]:
-    """Return "id label" for each node within `room` cells, folded if a cut would be ambiguous."""
+    """Return "label id" for each node within `room` cells, folded if a cut would be ambiguous."""
     names = [_name(node, topology, room, encoding) for node in nodes]
     uses = Counter(name.plain for name in names)
     return [
@@ -176,12 +190,9 @@ def _name(node: str, topology: Topology, room: int, encoding: str) -> Text:
     mark = "…" if encoding.startswith("utf") else "~"
     if label in ("", node):
         return Text(_cut_middle(node, room, mark))
-    id_room = max(_SHORT_ID, room // 2, room - cell_len(label) - 1)
-    short = _cut_middle(node, id_room, mark)
-    name = Text.assemble(short, " ", (label, "cyan"))
-    if name.cell_len > room:
-        name.truncate(room - 1, overflow="crop")
-        name.append(mark, "cyan")
+    name = Text(_cut_middle(label, room, mark))
+    if (id_room := room - name.cell_len - 1) >= min(_SHORT_ID, cell_len(node)):
+        name.append(f" {_cut_middle(node, id_room, mark)}", "dim")
     return name
 
 
@@ -198,7 +209,8 @@ def _cut_middle(text: str, room: int, mark: str) -> str:
 
 
 def _some(nodes: list[str], topology: Topology, encoding: str, most: int = _NAMED_NODES) -> str:
-    names = ", ".join(_name(node, topology, 30, encoding).plain for node in nodes[:most])
+    called = (topology.labels.get(node) or node for node in nodes[:most])
+    names = ", ".join(_name(name, Topology(), 30, encoding).plain for name in called)
     return names + (f" and {len(nodes) - most} more" if nodes[most:] else "")
 
 

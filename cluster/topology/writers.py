@@ -14,9 +14,11 @@ FORMAT = 1
 
 Values = Mapping[str, Mapping[str, Any]]
 """For each node, numbers and text by name."""
+LinkValues = Mapping[tuple[str, str], Mapping[str, float]]
+"""For each link, with the lesser id first."""
 
 
-def write_netjson(topology: Topology, values: Values) -> str:
+def write_netjson(topology: Topology, values: Values, of_links: LinkValues | None = None) -> str:
     """Return a NetworkGraph. A link is listed a second time if the way back costs otherwise."""
     nodes = [
         {"id": node}
@@ -26,7 +28,7 @@ def write_netjson(topology: Topology, values: Values) -> str:
     ]
     links = [
         {"source": a, "target": b, "cost": topology.costs[a][b] / UNIT}
-        | ({"properties": radio} if (radio := _radio(topology, a, b)) else {})
+        | ({"properties": radio} if (radio := _link(topology, of_links, a, b)) else {})
         for a, b in _arcs(topology, both_ways=False)
     ]
     # NetJSON's prose allows null for a static graph's version and metric, but its schema does not.
@@ -35,7 +37,7 @@ def write_netjson(topology: Topology, values: Values) -> str:
     return json.dumps(graph | about | {"nodes": nodes, "links": links}, indent=1) + "\n"
 
 
-def write_graphml(topology: Topology, values: Values) -> str:
+def write_graphml(topology: Topology, values: Values, of_links: LinkValues | None = None) -> str:
     """Return GraphML. It is directed, with every link both ways, if any cost differs by way."""
     costs = topology.costs
     directed = any(costs[a][b] != costs[b][a] for a, b in topology.links())
@@ -48,6 +50,7 @@ def write_graphml(topology: Topology, values: Values) -> str:
         for name, value in fields.items():
             if value is not None:
                 kinds.setdefault(name, set()).add(type(value))
+    link_keys = dict.fromkeys(f"link_{k}" for row in (of_links or {}).values() for k in row)
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
@@ -56,6 +59,7 @@ def write_graphml(topology: Topology, values: Values) -> str:
         _key("weight", "edge", "double"),
         *(_key(name, "edge", "double") for name in OWN_NAMES if topology.qualities),
         *([_key("link_type", "edge", "string")] if topology.types else []),
+        *(_key(name, "edge", "double") for name in link_keys),
         f'  <graph edgedefault="{"directed" if directed else "undirected"}">',
         f"    {_data('meshnode_format', FORMAT)}",
     ]
@@ -64,7 +68,7 @@ def write_graphml(topology: Topology, values: Values) -> str:
         lines += [f"      {_data(k, value)}" for k, value in fields.items() if value is not None]
         lines.append("    </node>")
     for a, b in _arcs(topology, both_ways=directed):
-        fields = {"weight": format_cost(costs[a][b]), **_radio(topology, a, b)}
+        fields = {"weight": format_cost(costs[a][b]), **_link(topology, of_links, a, b)}
         content = "".join(_data(name, value) for name, value in fields.items())
         lines.append(f"    <edge source={quoteattr(a)} target={quoteattr(b)}>{content}</edge>")
     return "\n".join([*lines, "  </graph>", "</graphml>", ""])
@@ -74,6 +78,12 @@ def _fields(topology: Topology, values: Values, node: str) -> dict[str, Any]:
     """A position is written as two numbers, since GraphML has no pairs."""
     given = {name: value for name, value in values.get(node, {}).items() if name != "position"}
     return given | as_attributes(topology, node)
+
+
+def _link(topology: Topology, of_links: LinkValues | None, a: str, b: str) -> dict[str, Any]:
+    """The prefix keeps a link's `load` apart from a node's, since GraphML has one set of keys."""
+    values = (of_links or {}).get((min(a, b), max(a, b)), {})
+    return _radio(topology, a, b) | {f"link_{name}": value for name, value in values.items()}
 
 
 def _radio(topology: Topology, a: str, b: str) -> dict[str, Any]:
