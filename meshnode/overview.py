@@ -63,7 +63,7 @@ def header(status: Status, most_warnings: int | None = None) -> Iterator[Line]:
         yield Line(f"Gateways: {', '.join(gateways) or 'none'}")
     region = status["critical_node"]
     yield Line(f"Role: {status['role']}" + (f", in the region of {region}" if region else ""))
-    yield Line(f"Critical nodes: {', '.join(status['critical_nodes']) or 'none known yet'}")
+    yield Line(f"Centres of regions: {', '.join(status['critical_nodes']) or 'none known yet'}")
 
 
 def listings(status: Status, width: int) -> list[Listing]:

@@ -172,5 +172,7 @@ def _marks(found: Sequence[Ends]) -> tuple[list[str], list[tuple[str, str]]]:
 
 
 def _amount(found: Sequence[Ends]) -> str:
-    kinds = zip(_marks(found), ("node", "link"), strict=True)
-    return listed([counted(len(some), noun) for some, noun in kinds if some])
+    nodes, links = _marks(found)
+    return listed(
+        [counted(n, noun) for n, noun in ((len(nodes), "node"), (len(links), "link")) if n]
+    )

@@ -23,7 +23,7 @@ def split(network: Network) -> Finding | None:
         answer = f"No, it is already split into {len(parts):,} parts, of "
         answer += f"{listed(some)} nodes." if len(some) < 6 else f"{some[0]} to {some[-1]} nodes."
     elif parts:
-        answer = f"Its {sizes[0]:,} linked nodes are."
+        answer = f"The {sizes[0]:,} nodes with links are in one piece."
     else:
         answer = "No: there is no link between running nodes."
     stranded = []
@@ -87,7 +87,7 @@ def _worst(network: Network, kind: str, found: Sequence[Failure], apart: str) ->
         answer = counted(len(found), kind) + (f", {apart} aside." if aside else ".")
         ends, loss = max(found, key=lambda failure: failure[1].clients)
         if loss.clients > found[0][1].clients:
-            answer += f" Most clients ({loss.clients:,}): {network.link(*ends)}."
+            answer += f" By clients, {_line(network, (ends, loss))}."
     return Finding(
         f"uplink_{kind}s",
         f"Which {kind}s cut others off from the Internet if they fail?",

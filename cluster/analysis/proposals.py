@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cluster.analysis.network import Network, nodes_and_clients
+from cluster.analysis.network import Network, counted
 from cluster.analysis.uplinks import Loss
 from cluster.reference.blocks import BlockTree, Graph
 
@@ -73,15 +73,18 @@ def for_uplinks(network: Network, sites: "Sites | None") -> list[Proposal]:
             best = _by_hops(network, group, safe)
         if not best:
             continue
-        who = nodes_and_clients(loss)
+        who = counted(loss.nodes, "node")
         cause: dict[str, object]
         if not failure:
             measure, words, cause = "uplinks_gained", f"brings {who} online", {}
         elif len(failure) == 1:
-            measure, words = "uplinks_kept", f"keeps {who} if {network.name(failure[0])} fails"
+            measure, words = (
+                "uplinks_kept",
+                f"keeps {who} online if {network.name(failure[0])} fails",
+            )
             cause = {"after_node": failure[0]}
         else:
-            measure, words = "uplinks_kept", f"keeps {who} if {network.link(*failure)} fails"
+            measure, words = "uplinks_kept", f"keeps {who} online if {network.link(*failure)} fails"
             cause = {"after_link": list(failure)}
         km, *link = best
         found.append(proposal(link, km, measure, loss.nodes, words, clients=loss.clients, **cause))

@@ -1,11 +1,13 @@
 """`meshcluster analyze`."""
 
+import math
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
 from cluster import analysis
+from cluster.analysis.new_link import MAX_DISTANCE
 from cluster.commands import options, output
 from cluster.model.gateways import add_gateways
 from cluster.report.result import analysis_result
@@ -18,8 +20,14 @@ class Method(StrEnum):
     brandes = "brandes"
 
 
+def _kilometres(value: float) -> float:
+    if not 0 < value < math.inf:
+        raise typer.BadParameter("give a number of kilometres greater than 0")
+    return value
+
+
 def analyze(
-    source: options.Source,
+    sources: options.Sources,
     cost: options.Cost = None,
     input_format: options.InputFormat = None,
     seed: options.Seed = 0,
@@ -41,13 +49,22 @@ def analyze(
     report: output.Report = None,
     everything: output.Everything = False,
     gateways: options.Gateways = None,
+    without_links: options.WithoutLinks = None,
+    max_distance: Annotated[
+        float,
+        typer.Option(
+            metavar="KM",
+            callback=_kilometres,
+            help="The longest link to propose, where nodes have positions.",
+        ),
+    ] = MAX_DISTANCE,
 ) -> None:
     """Rank a topology's nodes and find its weak points, without starting a node.
 
     Exit status: 0 done, 1 failed, 2 bad input.
     """
     wanted = output.prepare(
-        kind, as_json, file, report, top, sort, everything=everything, inputs=[source]
+        kind, as_json, file, report, top, sort, everything=everything, inputs=sources
     )
     settings: dict[str, Any] = {
         "method": method.value,
@@ -56,11 +73,11 @@ def analyze(
         "score": score.value,
     }
     with interruptible("the analysis is stopped"), showing_progress():
-        topology = options.read_topology(source, seed, cost, input_format)
+        topology = options.read_topology(sources, seed, cost, input_format, without_links)
         add_gateways(topology, gateways or ())
         output.check_sort(wanted, topology)
         result = analysis_result(
-            analysis.analyze(topology, **settings),
+            analysis.analyze(topology, max_distance=max_distance, **settings),
             settings,
             findings=wanted.shows_findings,
             links=wanted.shows_links,

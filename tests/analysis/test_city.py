@@ -43,7 +43,9 @@ def test_the_first_screen_is_advice_by_name(cli, town):
     assert "  - Church cuts off 2 nodes (5 clients)" in lines
     assert "  - Farm – Shop, 111 m: keeps 2 nodes online if Church fails" in lines
     assert "Attic" not in result.out and "ritical" not in result.out
-    assert "None helps between nodes within 0.1 km" in cli("analyze", town, "--max-distance=0.1").out
+    assert (
+        "None helps between nodes within 0.1 km" in cli("analyze", town, "--max-distance=0.1").out
+    )
 
 
 def test_documents_have_the_loads_and_cuts(cli, town):

@@ -47,6 +47,10 @@ def without(graph, nodes=(), links=()):
     return rest
 
 
+def linked(graph):
+    return without(graph, list(nx.isolates(graph)))
+
+
 def sizes(graph):
     return sorted(map(len, nx.connected_components(graph)))
 
@@ -142,10 +146,10 @@ def test_new_link():
     }
     seen = set()
     for whole, data in cases("new_link"):
-        assert bool(data["options"]) == any(nx.non_edges(whole))
+        assert bool(data["options"]) == any(nx.non_edges(linked(whole)))
         for option in data["options"]:
             seen.add(option["measure"])
-            graph = whole if option["measure"] == "connected_pairs" else largest(whole)
+            graph = linked(whole) if option["measure"] == "connected_pairs" else largest(whole)
             harm = measures[option["measure"]]
             before = harm(graph)
             gains = {
@@ -163,7 +167,7 @@ def test_reboot_order():
     more = [(graph, answers(topology_of(graph))["reboot_order"].data) for graph in larger]
     for graph, data in cases("reboot_order") + more:
         batches, points = data["batches"], set(nx.articulation_points(graph))
-        assert sorted(node for batch in batches for node in batch["nodes"]) == sorted(graph)
+        assert sorted(node for batch in batches for node in batch["nodes"]) == sorted(linked(graph))
         lost = [node for batch in batches for node in batch["cut_off"]]
         assert len(lost) == len(set(lost))
         # Nobody is cut off whom rebooting one node at a time would spare.
@@ -200,7 +204,7 @@ def test_importance_and_bridging():
             for n in graph
             if between[n]
         }
-        quarter = math.ceil(len(graph) / 4)
+        quarter = math.ceil(len(linked(graph)) / 4)
         top = {n for n in bridging if sum(v > bridging[n] for v in bridging.values()) < quarter}
         assert set(found["bridging_nodes"].nodes) == top
 
@@ -215,12 +219,14 @@ def test_a_bounded_search_says_so(monkeypatch):
     assert "2 to 3 nodes" in found["failures_to_split"].answer
 
 
-def test_words_have_labels_beside_ids():
+def test_words_lead_with_names():
     topology = network("a b, b c, c a, c d, d e")
     topology.labels = {"c": "Church", "d": "d"}
     found = answers(topology)
-    assert found["cut_points"].details == ["c (Church) cuts off 2 nodes", "d cuts off 1 node"]
-    assert found["most_important"].answer.startswith("c (Church) carries 66.7% of the shortest")
+    assert found["cut_points"].details == ["Church cuts off 2 nodes", "d cuts off 1 node"]
+    assert found["most_important"].answer.startswith("Church carries 66.7% of the shortest")
+    topology.labels["a"] = "Church"
+    assert answers(topology)["cut_points"].details[0] == "Church (c) cuts off 2 nodes"
 
 
 def test_findings_from_local_mode_and_from_missing_nodes():

@@ -117,7 +117,9 @@ def test_the_reboot_order_keeps_uplinks():
     for topology in (city(seed, most=30) for seed in SEEDS):
         batches = by_key(analyze(topology).findings)["reboot_order"].data["batches"]
         graph, up = running(topology), served(topology)
-        assert sorted(n for b in batches for n in b["nodes"]) == sorted(n for n in graph if graph[n])
+        assert sorted(n for b in batches for n in b["nodes"]) == sorted(
+            n for n in graph if graph[n]
+        )
         for batch in batches:
             cut = lost(topology, batch["nodes"])
             assert cut == up.intersection(batch["cut_off"])
@@ -164,7 +166,9 @@ def test_proposed_links_on_a_map_without_gateways():
 
     def kept_pairs(graph, old):
         rests = [nx.restricted_view(graph, [n], []) for n in nx.articulation_points(old)]
-        return sum(map(pairs, rests + [nx.restricted_view(graph, [], [b]) for b in nx.bridges(old)]))
+        return sum(
+            map(pairs, rests + [nx.restricted_view(graph, [], [b]) for b in nx.bridges(old)])
+        )
 
     measures = {
         "connected_pairs": lambda graph, old: pairs(graph),

@@ -87,7 +87,7 @@ def test_the_router_commands(hosts, folder):
             subprocess.Popen([*there, *status], env=env, stdout=subprocess.PIPE, text=True)
         )
         stack.callback(watch.kill)
-        assert any("Critical nodes: mill" in line for line in watch.stdout)
+        assert any("Centres of regions: mill" in line for line in watch.stdout)
 
 
 def test_the_layout_names_every_package_and_no_other_folder():

@@ -21,7 +21,7 @@ def narrow(monkeypatch):
 
 
 def rows(text):
-    table = text.partition("Critical nodes")[0].splitlines()[3:]
+    table = text.partition("Centres of regions")[0].splitlines()[3:]
     return len([line for line in table if line])
 
 
@@ -29,7 +29,7 @@ def rows(text):
     ("source", "keys"),
     [
         (VILLAGE, ["cut_points", "bridges", "new_link"]),
-        (TOPOLOGIES / "islands.edges", ["new_link", "cut_points", "bridges"]),
+        (TOPOLOGIES / "islands.edges", ["split", "new_link", "cut_points", "bridges"]),
         ("ring:6", ["failures_to_split", "next_cut_points", "new_link"]),
         ("complete:4", ["failures_to_split"]),
     ],
@@ -46,7 +46,7 @@ def test_long_names_and_many_critical_nodes_still_fit(cli):
     result = cli("analyze", "long.edges")
     lines = (result.err + result.out).splitlines()
     assert len(lines) <= 30 and max(map(len, lines)) <= 80
-    assert "Critical nodes (15)" in result.out and "Which one new link" in result.out
+    assert "Centres of regions (15)" in result.out and "Which new links" in result.out
 
 
 def test_nothing_is_out_of_reach(cli):

@@ -30,7 +30,7 @@ def test_the_ranking_starts_with_the_most_central_node():
     topology.labels["c"] = "Town hall"
     lines = ranking(topology, top=2).splitlines()
     assert lines[0] == "Top 2 of 5 nodes, ranked by betweenness"
-    assert " ".join(lines[3].split()) == "1 c Town hall 2 4.0 4.0 0.50 8 critical"
+    assert " ".join(lines[3].split()) == "1 Town hall c 2 4.0 4.0 0.50 8 centre"
     assert lines[5] == ""
 
 
@@ -45,13 +45,13 @@ def test_long_ids_leave_room_for_labels_and_numbers():
     topology = network(f"{a} {b}, {b} {'網' * 40}")
     topology.labels[b] = "Tower"
     rows = [" ".join(line.split()) for line in ranking(topology).splitlines()[3:6]]
-    assert rows[0].endswith("a2 Tower 2 1.0 1.0 0.25 4")
+    assert rows[0].startswith("1 Tower a") and rows[0].endswith("a2 2 1.0 1.0 0.25 4")
     assert rows[1].endswith("a1 1 0.0 0.0 0.00 4")
 
 
 def test_ids_that_a_cut_would_confuse_are_shown_whole():
     a, b = ("a" * 30 + middle + "a" * 30 for middle in "XY")
-    table = ranking(network(f"{a} {b}")).split("Critical nodes")[0]
+    table = ranking(network(f"{a} {b}")).split("Centres of regions")[0]
     assert "X" in table and "Y" in table
 
 
