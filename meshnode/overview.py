@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 LEGEND = (
     "Stranded: the load that has no way round the node. Load and betweenness: how many pairs of "
     "nodes depend on it. LBC: how much it bridges its neighbours. DANCE: how well connected its "
-    "surroundings are; a critical node leads its region."
+    "surroundings are; a critical node is the centre of its region."
 )
 GATEWAY_LEGEND = " Gateway: the traffic for the Internet that it carries."
 LINK_LEGEND = (

@@ -20,10 +20,11 @@ def split(network: Network) -> Finding | None:
     sizes = [len(part.nodes) for part in parts]
     if len(parts) > 1:
         some = [f"{size:,}" for size in sizes]
-        answer = f"No, it is already split into {len(parts):,} parts, of "
-        answer += f"{listed(some)} nodes." if len(some) < 6 else f"{some[0]} to {some[-1]} nodes."
+        answer = f"No, it is already split into {len(parts):,} parts"
+        answer += f", of {listed(some)}" if len(some) < 6 else f", the largest of {some[0]}"
+        answer += " nodes."
     elif parts:
-        answer = f"The {sizes[0]:,} nodes with links are in one piece."
+        answer = f"Yes, as far as it has links: {sizes[0]:,} nodes."
     else:
         answer = "No: there is no link between running nodes."
     stranded = []

@@ -55,7 +55,8 @@ def for_uplinks(network: Network, sites: "Sites | None") -> list[Proposal]:
     helped: set[str] = set()
     found: list[Proposal] = []
     for loss, members, failure in _groups(network):
-        if members[0] in helped:
+        # One place is kept for a failure, however many parts lack a gateway.
+        if members[0] in helped or (not failure and len(found) == FEW - 1):
             continue
         group = uplinks.with_all_behind(members)
         down = uplinks.with_all_behind(failure) if len(failure) == 1 else group
