@@ -59,7 +59,7 @@ def test_hostile_names_stay_text():
     topology = network("[/bold] :smile:")
     topology.labels[":smile:"] = "\x1b[2J\n[red]"
     text = ranking(topology)
-    assert "[/bold]" in text and r":smile: \x1b[2J\n[red]" in text
+    assert "[/bold]" in text and r"\x1b[2J\n[red] :smile:" in text
 
 
 def test_values_that_are_not_numbers_are_marked():
