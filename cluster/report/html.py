@@ -7,6 +7,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+from cluster.report.document import node_facts
 from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.report.result import Result
 from cluster.verify.checks import as_number, printable
@@ -14,7 +15,12 @@ from meshnode import __version__
 
 FORMAT = 1
 
-VIEW = ("layout.js", "map.js", "parts.js", "links.js", "view.js")
+VIEW = (
+    *("layout.js", "geography.js", "reach.js", "network.js"),  # computing
+    *("symbols.js", "names.js", "paint.js", "gestures.js", "map.js"),  # the canvas
+    *("parts.js", "chart.js", "legend.js", "facts.js", "lists.js", "nodes.js", "links.js"),
+    *("whatif.js", "view.js"),
+)
 """These draw whatever `ReportView.update` is given. `embedded.js` gives it the page's own data."""
 
 
@@ -28,9 +34,8 @@ def page_data(result: Result, metric: str | None = None) -> dict[str, Any]:
         reported = everyone[node]
         numbers = {name: _rounded(reported.get(name)) for name in metrics}
         words = {k: v for k in ("role", "critical_node") if isinstance(v := reported.get(k), str)}
-        nodes.append(
-            {"id": node, "label": topology.labels.get(node, ""), "values": numbers | words}
-        )
+        facts = {"label": topology.labels.get(node, ""), **node_facts(topology, node)}
+        nodes.append({"id": node, **facts, "values": numbers | words})
     return {
         "format": FORMAT,
         "generator": f"meshnode {__version__}, report format {FORMAT}",

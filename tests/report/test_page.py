@@ -122,8 +122,8 @@ def test_metric_table_search_and_findings(show):
         assert page.locator("#findings li li").all_text_contents() == finding["details"]
     page.keyboard.press("Escape")
     assert marked(page) == set()
-    assert page.locator("#critical bdi").all_text_contents() == ["market", "library"]
-    page.click("#critical >> text=library")
+    assert page.locator("#centres bdi").all_text_contents() == ["market", "library"]
+    page.click("#centres >> text=library")
     region = {n["id"] for n in data["nodes"] if n["values"]["critical_node"] == "library"}
     assert set(page.evaluate("[...view.map.marks.context].map((n) => n.id)")) == region
     assert page.is_hidden("#errors")
@@ -158,7 +158,12 @@ def test_hostile_names_stay_text(show):
     assert page.text_content("#title") == HOSTILE[0]
     for name in HOSTILE:
         page.mouse.click(*on_screen(page, name))
-        assert page.text_content("#chosen bdi") == name
+        names = page.locator("#chosen bdi").all_text_contents()
+        assert names == [topology.labels[name], name]
+        page.click("#chosen >> text=What if it fails?")
+        assert page.text_content("#tried bdi") == topology.labels[name]
+        assert page.locator("img, script").count() == 2
+        page.click("#reset")
     for button in page.locator("#findings button").all():
         button.dispatch_event("click")
         assert page.locator("img, script").count() == 2
@@ -190,6 +195,8 @@ def test_an_update_moves_no_node_and_keeps_the_readers_choices(show):
 @pytest.mark.parametrize("name", ["meshviewer-leipzig.json", "zoo-Kdl.graphml"])
 def test_real_networks_are_laid_out_legibly_and_always_alike(show, shared, name):
     data = unscored(load_topology(str(shared / "topologies" / name)))
+    for node in data["nodes"]:
+        node["position"] = None
     page = show(data)
     at = places(page)
     assert min(math.dist(a, b) for a, b in combinations(at.values(), 2)) > 0.6
@@ -217,12 +224,13 @@ def test_the_wheel_holds_the_page(tmp_path):
 
 
 def test_links_show_type_quality_and_cost_and_follow_the_chosen_node(show):
-    assert show(analysed(load_topology(VILLAGE))).locator("#links").is_hidden()
+    plain = show(analysed(load_topology(VILLAGE))).locator("#link-headings th").all_inner_texts()
+    assert plain == ["From", "To", "Load", "Cost there", "Cost back"]
     data = analysed(load_topology(str(ROOT / "topologies/rooftops.edges")))
     data["link_details"][0] |= {"round_trip": 0.0123, "cost_out": 1e6 + 5, "doubted_out": True}
     page = show(data)
     rows = page.locator("#link-rows tr")
-    cells = ["hall", "tower", "wireless", "50%", "40%", "12.3 ms", "doubted, 5.00", "1.00"]
+    cells = ["hall", "tower", "wireless", "9.0", "50%", "40%", "12.3 ms", "doubted, 5.00", "1.00"]
     assert rows.count() == 8 and rows.first.locator("td").all_inner_texts() == cells
     rows.first.get_by_text("hall").click()
     assert rows.count() == 3

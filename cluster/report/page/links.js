@@ -31,7 +31,7 @@ class LinkTable {
       key,
       title,
       meaning,
-      cell: (link) => (link[key] === null ? "–" : number(link[key] * scale, decimals) + unit),
+      cell: (link) => (typeof link[key] !== "number" ? "–" : number(link[key] * scale, decimals) + unit),
     });
     const cost = (way, title, meaning) => ({
       key: `cost_${way}`,
@@ -41,13 +41,20 @@ class LinkTable {
         doubted ? `doubted, ${number(value - LinkTable.DOUBT, 2)}` : number(value, 2),
     });
     const type = (link) => (link.type ?? "–") + (link.on_probation ? ", on probation" : "");
-    return [
-      end("source", "From"),
-      end("target", "To"),
+    const known = ({ key }) => view.data.link_details?.some((link) => (link[key] ?? null) !== null);
+    const optional = [
       { key: "type", title: "Type", cell: type },
+      scaled("load", "Load", "the traffic between all pairs that it carries", 1, 1, ""),
+      scaled("gateway_load", "To gateways", "the traffic to the gateways that it carries", 1, 1, ""),
+      scaled("uplink_cut", "Cuts off", "nodes that lose every gateway if it fails", 1, 0, ""),
       scaled("quality_out", "Quality there", "the share of hellos that arrive", 100, 0, "%"),
       scaled("quality_in", "Quality back", "the same, the other way", 100, 0, "%"),
       scaled("round_trip", "Round trip", "there and back", 1000, 1, " ms"),
+    ];
+    return [
+      end("source", "From"),
+      end("target", "To"),
+      ...optional.filter(known),
       cost("out", "Cost there", "the cost in force"),
       cost("in", "Cost back", "the same, the other way"),
     ];
@@ -63,10 +70,11 @@ class LinkTable {
     const columns = this.columns();
     const { key, sign } = this.order;
     const { compare } = new Intl.Collator("en", { numeric: true });
-    const numeric = columns.find((column) => column.key === key).meaning;
+    const numeric = columns.find((column) => column.key === key)?.meaning;
+    const value = (link) => (key === "source" || key === "target" ? view.nodes.get(link[key]).name : link[key]);
     const difference = numeric ? (a, b) => (a ?? -1) - (b ?? -1) : (a, b) => compare(a ?? "", b ?? "");
     const links = all.filter(({ source, target }) => wanted.has(source) || wanted.has(target));
-    links.sort((a, b) => sign * difference(a[key], b[key]));
+    links.sort((a, b) => sign * difference(value(a), value(b)));
     const rows = links.slice(0, this.rows).map((link) => {
       const cells = columns.map((column) => element("td", cellStyle(column), column.cell(link)));
       return element("tr", { className: link.doubted_out || link.doubted_in ? "fault" : "" }, ...cells);

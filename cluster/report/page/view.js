@@ -1,25 +1,29 @@
 // The page. `update(data)` may be called any number of times: positions, camera, metric, search,
-// order and selection carry over. Where the data comes from is the caller's business.
+// order, selection and what-if carry over. Where the data comes from is the caller's business.
 "use strict";
 
 class ReportView {
   static FORMAT = 1;
-  static ROWS = 200; // shown at first, and added by each "Show more"
 
   constructor(root) {
     this.part = (name) => root.querySelector(`#${name}`);
     this.positions = new Map();
-    this.focus = null; // {finding: key}, {node: id} or {region: id}
-    this.rows = ReportView.ROWS;
+    this.focus = null; // {finding: key}, {node: id}, {link: key} or {region: id}
+    this.nodeTable = new NodeTable(this);
     this.linkTable = new LinkTable(this);
+    this.whatIf = new WhatIf(this);
     this.map = new NetworkMap(this.part("map"), {
-      onPick: (node) => this.setFocus(node && { node: node.id }),
-      onHover: (node) => this.showTip(node),
+      onPick: (thing) => this.pick(thing),
+      onHover: (thing, x, y) => this.showTip(thing, x, y),
     });
     this.part("metric").onchange = ({ target }) => {
       this.metric = target.value;
-      this.order = { key: target.value, sign: -1 };
+      this.nodeTable.order = null;
       this.render();
+    };
+    this.part("layout").onchange = () => {
+      this.renderMap();
+      this.map.fit();
     };
     this.part("regions").onchange = () => this.renderMap();
     this.part("search").oninput = () => this.setFocus(null);
@@ -29,77 +33,44 @@ class ReportView {
     this.part("zoom-in").onclick = () => this.map.zoom(1.5);
     this.part("zoom-out").onclick = () => this.map.zoom(1 / 1.5);
     this.part("fit").onclick = () => this.map.fit();
-    this.part("more").onclick = () => {
-      this.rows += ReportView.ROWS;
-      this.renderTable();
-    };
-    root.addEventListener("keydown", ({ key }) => key === "Escape" && this.setFocus(null));
+    this.part("far").onclick = () => this.map.fit(this.network.all);
+    root.addEventListener("keydown", ({ key }) => key === "Escape" && this.whatIf.take(null));
   }
 
   update(data) {
     if (data.format !== ReportView.FORMAT) {
       throw new Error(`this page reads format ${ReportView.FORMAT}, not ${data.format}`);
     }
-    const ids = data.nodes.map(({ id }) => id);
-    const { positions, afresh } = Layout.place(ids, data.links, this.positions);
-    Object.assign(this, { data, positions, nodes: new Map() });
-    const uses = new Map();
-    for (const { label } of data.nodes) uses.set(label, (uses.get(label) ?? 0) + 1);
-    for (const { id, label, values, fault } of data.nodes) {
-      const name = !label ? id : uses.get(label) > 1 ? `${label} (${id})` : label;
-      const node = { id, label, values, name, fault, role: values.role };
-      this.nodes.set(id, { ...node, ...positions.get(id), neighbours: new Set() });
-    }
-    // A failed link keeps its part in the layout, and joins nothing.
-    const failed = new Set(data.failed_links?.map((ends) => JSON.stringify(ends)));
-    this.links = this.resolve(data.links.filter(([a, b]) => !failed.has(JSON.stringify([a, b]))));
-    this.failedLinks = this.resolve(data.failed_links ?? []);
-    for (const [a, b] of this.links) {
-      a.neighbours.add(b);
-      b.neighbours.add(a);
-    }
-    this.findRegions();
-    const offered = (key) => data.metrics.some((metric) => metric.key === key);
-    if (!offered(this.metric)) this.metric = data.metric;
-    this.order ??= { key: this.metric, sign: -1 };
+    const first = !this.data;
+    const { positions, afresh } = Layout.place(data.nodes.map(({ id }) => id), data.links, this.positions);
+    const network = new Network(data, this.network);
+    const geography = new Geography(network.all, [...network.links.values()]);
+    Object.assign(this, { data, positions, network, geography, nodes: network.nodes });
+    const located = geography.located.length;
+    this.part("layout").hidden = !located;
+    if (first || !located) this.part("layout").value = 2 * located > network.all.length ? "geography" : "hops";
+    if (first) this.part("regions").checked = !network.hasGateways && this.part("layout").value === "hops";
+    if (!data.metrics.some(({ key }) => key === this.metric)) this.metric = data.metric;
     this.renderSummary();
     this.render();
     if (afresh) this.map.fit();
   }
 
-  resolve(links) {
-    return links.map((ends) => ends.map((id) => this.nodes.get(id))).filter(([a, b]) => a && b);
-  }
-
-  // A region is the nodes that share a critical node. Regions that touch get different colours.
-  findRegions() {
-    const regions = new Map();
-    for (const node of this.nodes.values()) {
-      const head = this.nodes.get(node.values.critical_node);
-      if (!head || !node.neighbours.size) continue;
-      if (!regions.has(head)) regions.set(head, { head, members: [], touches: new Set() });
-      node.region = regions.get(head);
-      node.region.members.push(node);
-    }
-    for (const [a, b] of this.links) {
-      a.region?.touches.add(b.region);
-      b.region?.touches.add(a.region);
-    }
-    this.regions = [...regions.values()].sort((a, b) => b.members.length - a.members.length);
-    const before = this.colours ?? new Map();
-    this.regions.forEach((region, i) => {
-      const used = new Set([...region.touches].map((other) => other?.colour));
-      const palette = NetworkMap.REGIONS.map((_, k, all) => all[(i + k) % all.length]);
-      const choices = [before.get(region.head.id), ...palette];
-      region.colour = choices.find((colour) => colour && !used.has(colour)) ?? palette[0];
-    });
-    this.colours = new Map(this.regions.map(({ head, colour }) => [head.id, colour]));
+  pick(thing) {
+    const { whatIf } = this;
+    if (thing && whatIf.tool) whatIf.pick(thing);
+    else if (thing?.node) this.setFocus({ node: thing.node.id });
+    else this.setFocus(thing && { link: thing.link.key });
   }
 
   // Choosing what is already chosen lets go of it.
   setFocus(focus) {
     this.focus = JSON.stringify(focus) === JSON.stringify(this.focus) ? null : focus;
     this.render();
+  }
+
+  get chosen() {
+    return { node: this.nodes.get(this.focus?.node), link: this.network.links.get(this.focus?.link) };
   }
 
   get query() {
@@ -109,45 +80,55 @@ class ReportView {
   matches() {
     const { query } = this;
     const found = (text) => text.toLowerCase().includes(query);
-    return [...this.nodes.values()].filter(({ id, label }) => found(id) || found(label));
+    return this.network.all.filter(({ id, label }) => found(id) || found(label));
+  }
+
+  trialNodes() {
+    const { failed, lost, gained, cut, added } = this.trial;
+    return [...failed, ...lost, ...gained, ...cut.flat(), ...added.flat()];
   }
 
   marks() {
     const marks = (nodes, links = [], context = links.flat()) => ({
       nodes: new Set(nodes),
       links,
-      context: new Set(context),
+      context: new Set([...context, ...this.trialNodes()]),
     });
+    const { network, chosen: { node, link } } = this;
     const finding = this.data.findings.find(({ key }) => key === this.focus?.finding);
-    const node = this.nodes.get(this.focus?.node);
     const region = this.nodes.get(this.focus?.region)?.region;
+    const from = this.nodes.get(this.whatIf.from);
     if (finding && finding.nodes.length + finding.links.length) {
-      const nodes = finding.nodes.flatMap((id) => this.nodes.get(id) ?? []);
-      return marks(nodes, this.resolve(finding.links));
+      return marks(finding.nodes.flatMap((id) => this.nodes.get(id) ?? []), network.resolve(finding.links));
     }
-    if (node) return marks([node], [...node.neighbours].map((other) => [node, other]));
+    if (node) return marks([node], [...network.links.values()].filter((ends) => ends.includes(node)));
+    if (link) return marks([], [link]);
     if (region) return marks([region.head], [], region.members);
-    return this.query ? marks(this.matches()) : null;
+    if (this.query) return marks(this.matches());
+    return from ? marks([from], [], network.all) : null;
   }
 
   // Lists are made anew each time, so the keyboard's place in them is put back.
   render() {
     const held = document.activeElement?.name;
+    this.trial = this.whatIf.trial();
     this.renderMap();
-    this.renderLists();
-    this.renderTable();
+    this.whatIf.render(this.trial);
+    Lists.findings(this);
+    Lists.regions(this);
+    this.nodeTable.render();
     this.linkTable.render();
     if (held) document.getElementsByName(held)[0]?.focus({ preventScroll: true });
   }
 
   renderSummary() {
-    const { element, errorChart } = Parts;
+    const { element } = Parts;
     const { title, summary, notices, failed, metrics, errors, generator, state, changes = [] } = this.data;
     document.title = `${title} – meshnode`;
     this.part("title").textContent = title;
     this.part("summary").textContent = summary;
     this.part("summary").className = failed ? "failed" : (state ?? "");
-    this.part("since").hidden = this.part("faults").hidden = !state;
+    this.part("since").hidden = !state;
     this.part("changes").replaceChildren(...changes.map((text) => element("li", {}, text)));
     this.part("changes").parentElement.hidden = !changes.length;
     this.part("notices").replaceChildren(...notices.map((text) => element("li", {}, text)));
@@ -162,108 +143,64 @@ class ReportView {
   }
 
   renderMap() {
-    const nodes = [...this.nodes.values()];
+    const { network, trial, chosen } = this;
+    const { all: nodes, failedLinks } = network;
+    const geography = this.part("layout").value === "geography" ? this.geography : null;
     const value = (node) => Math.max(node.values[this.metric] ?? 0, 0);
     const top = nodes.reduce((most, node) => Math.max(most, value(node)), 0);
     for (const node of nodes) {
-      node.known = typeof node.values[this.metric] === "number";
-      node.level = Math.sqrt(value(node) / (top || 1));
+      const { x, y, aside, beside } = (geography ? geography.places.get(node) : this.positions.get(node.id)) ?? {};
+      const known = typeof node.values[this.metric] === "number";
+      Object.assign(node, { x, y, aside, beside, known, level: Math.sqrt(value(node) / (top || 1)) });
     }
-    const regions = this.part("regions").checked;
-    this.map.show({ nodes, links: this.links, failedLinks: this.failedLinks, marks: this.marks(), regions });
+    const [links, regions] = [[...network.links.values()], this.part("regions").checked];
+    const scene = { nodes, links, failedLinks, geography, regions, trial, marks: this.marks() };
+    this.map.show(scene);
     const metric = this.data.metrics.find(({ key }) => key === this.metric);
-    this.part("scale").replaceChildren(...Parts.legend(metric, top));
-    const chosen = this.nodes.get(this.focus?.node);
-    this.part("chosen").hidden = !chosen;
-    if (chosen) this.part("chosen").replaceChildren(...Parts.nodeFacts(chosen, this.data.metrics));
+    this.part("scale").replaceChildren(...Legend.scale(metric, top));
+    this.part("marks").replaceChildren(...Legend.marks(network, scene));
+    this.part("far").hidden = !geography?.far.size;
+    this.part("far").textContent = `Show ${Parts.counted(this.geography.far.size, "far node")}`;
+    this.part("chosen").hidden = !chosen.node && !chosen.link;
+    if (this.part("chosen").hidden) return;
+    const actions = Parts.element("p", { className: "actions" }, ...this.whatIf.actions(chosen));
+    const [heading, values] = this.facts(chosen);
+    this.part("chosen").replaceChildren(heading, actions, values);
   }
 
-  showTip(node) {
+  facts({ node, link }) {
+    return node ? Facts.node(node, this.data.metrics) : Facts.link(link);
+  }
+
+  showTip(thing, x, y) {
     const tip = this.part("tip");
-    tip.hidden = !node;
-    this.map.canvas.style.cursor = node ? "pointer" : "";
-    if (!node) return;
-    tip.replaceChildren(...Parts.nodeFacts(node, this.data.metrics));
+    tip.hidden = !thing;
+    this.map.canvas.style.cursor = thing ? "pointer" : "";
+    if (!thing) return;
+    tip.replaceChildren(...this.facts(thing));
     const { clientWidth: width, clientHeight: height } = this.map.canvas;
-    const left = node.px > width / 2 ? node.px - 20 - tip.offsetWidth : node.px + 20;
-    tip.style.left = `${Math.max(0, left)}px`;
-    tip.style.top = `${Math.max(0, Math.min(node.py, height - tip.offsetHeight))}px`;
+    tip.style.left = `${Math.max(0, x > width / 2 ? x - 20 - tip.offsetWidth : x + 20)}px`;
+    tip.style.top = `${Math.max(0, Math.min(y, height - tip.offsetHeight))}px`;
   }
 
-  // A button that focuses on something, and brings it into view.
+  bringIntoView(nodes) {
+    this.map.fit(nodes);
+    this.map.canvas.scrollIntoView({ block: "nearest" });
+  }
+
+  // A button that focuses on something, and brings it into view. It can also end a new link.
   chooser(kind, key, ...content) {
     const onclick = () => {
-      this.setFocus({ [kind]: key });
-      const { marks } = this.map;
-      if (this.focus && marks && kind !== "finding") this.map.fit([...marks.nodes, ...marks.context]);
-      else this.map.fit();
-      this.map.canvas.scrollIntoView({ block: "nearest" });
+      if (kind === "node" && this.whatIf.tool === "link") this.whatIf.pick({ node: this.nodes.get(key) });
+      else this.setFocus({ [kind]: key });
+      const { marks, geography } = this.map;
+      // The layout by hops shows a finding well as a whole. On the Earth, it may be one street.
+      if (!this.focus || !marks || (kind === "finding" && !geography)) return this.bringIntoView();
+      const near = geography ? marks.links.filter((link) => link.kind !== "tunnel").flat() : marks.context;
+      this.bringIntoView([...marks.nodes, ...(kind === "region" ? marks.context : near)]);
     };
     const button = Parts.element("button", { onclick, name: `${kind} ${key}` }, ...content);
     button.setAttribute("aria-pressed", this.focus?.[kind] === key);
     return button;
-  }
-
-  renderLists() {
-    const { element, counted } = Parts;
-    const findings = this.data.findings.map(({ key, question, answer, details }) => {
-      const text = [element("strong", {}, question), element("span", {}, answer)];
-      const lines = this.focus?.finding === key ? details : [];
-      const list = element("ul", {}, ...lines.map((line) => element("li", {}, line)));
-      return element("li", {}, this.chooser("finding", key, ...text), list);
-    });
-    this.part("findings").replaceChildren(...findings);
-    this.part("findings").parentElement.hidden = !findings.length;
-
-    const regions = this.regions.slice(0, ReportView.ROWS).map(({ head, members, colour }) => {
-      const swatch = element("i", { className: "swatch" });
-      swatch.style.background = colour;
-      const name = element("bdi", {}, head.name);
-      const size = element("small", {}, counted(members.length, "node"));
-      return element("li", {}, this.chooser("region", head.id, swatch, name, size));
-    });
-    const critical = [...this.nodes.values()].filter(({ role }) => role === "critical");
-    const alone = critical.filter(({ neighbours }) => !neighbours.size).length;
-    const unlisted = this.regions.length - regions.length;
-    this.part("critical").replaceChildren(...regions);
-    this.part("unlisted").textContent = [
-      unlisted ? `The table has ${counted(unlisted, "smaller region")} too.` : "",
-      alone ? `Not marked: ${counted(alone, "node")} without links, each its own critical node.` : "",
-    ].join(" ");
-  }
-
-  renderTable() {
-    const { element, number, counted, nodeName, sortHeadings, cellStyle } = Parts;
-    const text = (key, title) => ({ key, title, cell: (node) => node.values[key] ?? "–" });
-    const columns = [
-      { key: "id", title: "Node", cell: (node) => this.chooser("node", node.id, ...nodeName(node)) },
-      ...this.data.metrics.map((metric) => ({
-        ...metric,
-        cell: (node) => number(node.values[metric.key], metric.decimals),
-      })),
-      { key: "role", title: "Role", cell: (node) => node.fault ?? node.role ?? "–" },
-      text("critical_node", "Critical node"),
-    ];
-    const { key, sign } = this.order;
-    const headings = sortHeadings(columns, this.order, "sort", (order) => {
-      this.order = order;
-      this.render();
-    });
-
-    const { compare } = new Intl.Collator("en", { numeric: true });
-    const numeric = this.data.metrics.some((metric) => metric.key === key);
-    const value = (node) => (key === "id" ? node.id : node.values[key]) ?? (numeric ? -1 : "");
-    const difference = numeric ? (a, b) => a - b : compare;
-    const nodes = this.matches().sort((a, b) => sign * difference(value(a), value(b)));
-    const rows = nodes.slice(0, this.rows).map((node) => {
-      const cells = columns.map((column) => element("td", cellStyle(column), column.cell(node)));
-      const className = node.fault ? "fault" : node.role === "critical" ? "critical" : "";
-      return element("tr", { className }, ...cells);
-    });
-    this.part("headings").replaceChildren(...headings);
-    this.part("rows").replaceChildren(...rows);
-    this.part("more").hidden = rows.length === nodes.length;
-    this.part("more").textContent = `Show more (${rows.length} of ${counted(nodes.length, "node")})`;
-    this.part("found").textContent = this.query ? `${number(nodes.length, 0)} found` : "";
   }
 }
