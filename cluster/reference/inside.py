@@ -8,7 +8,10 @@ from cluster.progress import tracked
 
 WORK = "finding shortest paths"
 SMALL = 8
-"""Up to this many nodes, plain loops beat the fixed cost of array operations."""
+"""Up to this many nodes, plain loops beat the fixed cost of array operations.
+
+With equal costs the loops need no heap, and win up to three times as many.
+"""
 LARGE = 50_000_000
 """From this many destinations × links, numba repays the seconds that it takes to start."""
 
@@ -40,11 +43,12 @@ class Solution:
 
 
 def solve(problem: Problem, keep_distances: bool = False) -> Solution:
-    if len(problem.into) > SMALL:
+    count = len(problem.into)
+    if count > 3 * SMALL or (count > SMALL and not _uniform(problem.into)):
         from cluster.reference.inside_arrays import solve_with_arrays
 
         try:
-            if not keep_distances and len(problem.into) * sum(map(len, problem.into)) >= LARGE:
+            if not keep_distances and count * sum(map(len, problem.into)) >= LARGE:
                 with suppress(ImportError):
                     from cluster.reference.inside_compiled import solve_compiled
 
@@ -55,33 +59,37 @@ def solve(problem: Problem, keep_distances: bool = False) -> Solution:
     return solve_with_loops(problem, keep_distances)
 
 
+def _uniform(into: Links) -> bool:
+    return len({cost for near in into for _, cost in near}) == 1
+
+
 def solve_with_loops(problem: Problem, keep_distances: bool) -> Solution:
     """Run Brandes's algorithm toward each destination, with each pair weighted."""
     into, weights, sends = problem.into, problem.weights, problem.sends
     count = len(into)
     betweenness, load, distances = [0.0] * count, [0.0] * count, []
-    uniform = len({cost for near in into for _, cost in near}) == 1
-    search = _breadth_first if uniform else _dijkstra
-    sent = [{near: 0.0 for near, _ in links} for links in into]
-    for destination, receivers in enumerate(tracked(weights, WORK)):
+    search = _breadth_first if _uniform(into) else _dijkstra
+    sent = [] if sends is None else [{near: 0.0 for near, _ in links} for links in into]
+    for destination, receivers in enumerate(tracked(weights, WORK) if count > SMALL else weights):
         distance, sigma = [-1] * count, [0] * count
         distance[destination], sigma[destination] = 0, 1
         hops: dict[int, list[int]] = {}
         order = search(into, destination, distance, sigma, hops)
         delta, received = [0.0] * count, [0.0] * count
         for node in order[:0:-1]:
-            for hop in hops[node]:
+            onward = hops[node]
+            for hop in onward:
                 delta[hop] += sigma[hop] / sigma[node] * (weights[node] + delta[node])
             betweenness[node] += receivers * delta[node]
             if sends is not None:
-                share = (sends[node] + received[node]) / len(hops[node])
-                for hop in hops[node]:
+                share = (sends[node] + received[node]) / len(onward)
+                for hop in onward:
                     received[hop] += share
                     sent[hop][node] += receivers * share
                 load[node] += receivers * received[node]
         if keep_distances:
             distances.append(distance)
-    on_links = [] if sends is None else [amount for links in sent for amount in links.values()]
+    on_links = [amount for links in sent for amount in links.values()]
     return Solution(betweenness, load, distances, on_links)
 
 
