@@ -156,8 +156,10 @@ def test_the_race_s_score():
 def test_a_small_race(daemons):
     options = ["--failures=1", "--starts=2", "--idle=1", "--rest=1", "--only", "meshnode:central"]
     command = [sys.executable, "-m", "benchmarks.race", "ring:5", *options]
-    assert "2 pairs" in (printed := subprocess.check_output(command, text=True))
-    assert "repaired in" in printed
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False).stdout
+    assert "2 pairs" in printed and "repaired in" in printed
+    verdicts = [line for line in printed.splitlines() if line.startswith("live neighbours")]
+    assert [line.split()[-1] for line in verdicts] == ["met"]
 
 
 @pytest.mark.alone
