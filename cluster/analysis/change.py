@@ -8,6 +8,7 @@ from cluster.analysis.finding import Finding
 from cluster.analysis.internet import failures
 from cluster.analysis.network import Network, counted, first, listed, nodes_and_clients
 from cluster.analysis.uplinks import Loss
+from cluster.reference.link_load import link_loads
 from cluster.reference.puzis import by_blocks
 from cluster.reference.sent import to_gateways
 from cluster.topology.model import Topology
@@ -128,8 +129,6 @@ class Change:
         return Finding("load", "Where does the load go?", answer, lines, *_marks(up), data)
 
     def _loads(self, network: Network) -> dict[Ends, float]:
-        from cluster.reference.link_load import link_loads  # loads numpy
-
         topology = network.uplinks.topology
         traffic = dict.fromkeys(topology.costs, 1.0)
         if self.by_uplinks:
