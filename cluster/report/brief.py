@@ -59,7 +59,8 @@ def print_brief(
         console.print(more, style="dim", highlight=False)
 
 
-def _text(finding: Finding, listed: int, encoding: str) -> Group:
+def leading_details(finding: Finding, listed: int = _LISTED) -> list[str]:
+    """Return the details without which a finding's answer names nothing to act on."""
     lines = []
     if finding.key in ("uplink_nodes", "uplink_links"):
         lines = finding.details[:listed]
@@ -67,4 +68,9 @@ def _text(finding: Finding, listed: int, encoding: str) -> Group:
         best = finding.data["options"][0]
         if best["km"] is not None or best["measure"].startswith("uplinks"):
             lines = finding.details[:listed]
+    return lines
+
+
+def _text(finding: Finding, listed: int, encoding: str) -> Group:
+    lines = leading_details(finding, listed)
     return Group(question_and_answer(finding, encoding), *[bullets(lines, encoding)] * bool(lines))

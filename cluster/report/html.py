@@ -7,6 +7,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+from cluster.report.brief import leading_details
 from cluster.report.document import node_facts
 from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.report.result import Result
@@ -50,6 +51,7 @@ def page_data(result: Result, metric: str | None = None) -> dict[str, Any]:
         "link_details": result.document.get("link_details", []),
         "findings": [
             {name: value for name, value in vars(finding).items() if name != "data"}
+            | {"lead": leading_details(finding)}
             for finding in result.findings
         ],
         "errors": [pair for pair in result.errors or () if as_number(pair[1]) is not None],

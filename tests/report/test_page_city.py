@@ -87,6 +87,7 @@ def test_marks_and_names(show):
     assert {"gateway", "offline", "wireless", "tunnel", "quality under 50%"} < legend(page)
     assert "load to gateways 4" in legend(page) and "wired" not in legend(page)
     assert "Town hall" in listed(page) and "hall" not in listed(page)
+    assert "Town hall" in page.locator("#findings .lead").first.inner_text()
     assert colour(page, "old") != colour(page, "farm")
     page.mouse.click(*between(page, "mill", "farm"))
     facts = page.locator("#chosen dd").all_text_contents()

@@ -6,9 +6,11 @@ const Lists = (() => {
   const REGIONS = 200; // listed at most
 
   function findings(view) {
-    const items = view.data.findings.map(({ key, question, answer, details }) => {
+    const items = view.data.findings.map(({ key, question, answer, details, lead = [] }) => {
       const text = [element("strong", {}, question), element("span", {}, answer)];
-      const lines = view.focus?.finding === key ? details : [];
+      const open = view.focus?.finding === key;
+      if (!open) text.push(...lead.map((line) => element("span", { className: "lead" }, line)));
+      const lines = open ? details : [];
       const list = element("ul", {}, ...lines.map((line) => element("li", {}, line)));
       return element("li", {}, view.chooser("finding", key, ...text), list);
     });

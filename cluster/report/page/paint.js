@@ -29,6 +29,8 @@ const paintMap = (() => {
 
   function caption(pen, text, x, y) {
     [pen.font, pen.textBaseline, pen.fillStyle] = ["11px system-ui, sans-serif", "middle", "#5a6877"];
+    [pen.strokeStyle, pen.lineWidth] = ["#f4f6f8", 4];
+    pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
   }
 
