@@ -13,6 +13,7 @@ from cluster.commands import (
     campaign,
     change,
     collect,
+    edit,
     export,
     inspection,
     lab,
@@ -57,6 +58,11 @@ _add(change.fail)
 _add(change.restore)
 _add(change.cost)
 _add(change.loss)
+_add(edit.link)
+_add(edit.unlink)
+_add(edit.add)
+_add(edit.remove)
+_add(edit.gateway)
 _add(scenario.play)
 _add(inspection.ping)
 _add(inspection.logs)

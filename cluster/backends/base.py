@@ -5,11 +5,14 @@ import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from pathlib import Path
 from typing import Any, ClassVar
 
+from cluster.backends import editing, node_file
 from cluster.backends.network import Network
 from cluster.errors import ClusterError, InputError
 from cluster.model.addresses import AddressPlan
+from cluster.model.edits import Edit
 from cluster.model.faults import (
     Change,
     FailLink,
@@ -49,6 +52,8 @@ class Backend(Network):
 
     forwards: ClassVar[bool] = False
     """Whether nodes have the addresses of `plan` and install routes, so that ping works."""
+    editable: ClassVar[bool] = False
+    """Whether it has `node_flags` and the steps that add and remove nodes and links."""
     loses_frames: ClassVar[bool] = False
     """Whether a radio link itself loses frames, data too. If not, each node drops its own."""
 
@@ -138,10 +143,44 @@ class Backend(Network):
             # restoring all that has failed always mends the lab.
             if not isinstance(change, RestoreNode | RestoreLink):
                 self.record.save()
-            await self._enact(change)
+            await self.enact(change)
             self.record.save()
 
-    async def _enact(self, change: Change) -> None:
+    async def edit(self, edit: Edit) -> None:
+        await (editing.edit_network(self, edit) if self.editable else super().edit(edit))
+
+    def replan(self) -> None:
+        """Take in that the topology was edited."""
+        self.plan = AddressPlan(self.topology)
+
+    def node_flags(self, node: str) -> list[str]:
+        """Return the flags for the node's links and prefixes, through `_filed` if `editable`."""
+        raise NotImplementedError
+
+    def _filed(self, flags: list[str], path: Path, seen_as: str) -> list[str]:
+        """Move the flags that an edit changes to a file, which the node knows as `seen_as`."""
+        record = self.record
+        if node_file.clashing_flag(self.settings) or (
+            record.ready and not record.made.get("node_files")
+        ):
+            return flags
+        record.made["node_files"] = True
+        return [*node_file.move_to_file(flags, path), f"--config={seen_as}"]
+
+    async def add_node(self, node: str) -> None:
+        """Make the place of a node that is new in the topology. `revive` then starts it."""
+
+    async def remove_node(self, node: str) -> None:
+        """End a node whose links are removed, and remove its place."""
+        await self.kill(node)
+
+    async def add_link(self, a: str, b: str) -> None:
+        """Make a link that is new in the topology. Its ends are told afterwards."""
+
+    async def remove_link(self, a: str, b: str) -> None:
+        """Remove what there is of a link that is about to leave the topology."""
+
+    async def enact(self, change: Change) -> None:
         match change:
             case FailNode(node, "killed"):
                 await self.kill(node)
@@ -150,6 +189,8 @@ class Backend(Network):
             case RestoreNode(node):
                 await self.revive(node)
                 await self._await_pulse(node)
+                if self.topology.numbers:  # a frozen node has missed the edits
+                    await editing.reload(self, node)
                 for neighbour in self.record.topology.costs[node]:
                     await self._sync_link(node, neighbour)
                     await self._configure(node, neighbour)

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -52,6 +53,7 @@ STATES_SECONDS = 2.0
 
 class DockerBackend(Backend):
     forwards = True
+    editable = True
 
     def __init__(
         self, topology: Topology, settings: Settings, record: Record | None = None
@@ -93,6 +95,7 @@ class DockerBackend(Backend):
         # The nodes run as the user who has to reach their sockets, unless that is root.
         user = os.geteuid() or USER
         self._directory.mkdir(mode=0o700)
+        self.record.keep_spare(self._directory)
         (self._directory / "control").mkdir(mode=0o700)
         os.chown(self._directory / "control", user, -1)
         if self.settings.auth:
@@ -119,9 +122,6 @@ class DockerBackend(Backend):
 
     def _run_arguments(self, node: str, user: int) -> list[str]:
         number, prefixes = self.plan.numbers[node], self.plan.prefixes(node)
-        costs = self.topology.costs[node]
-        interfaces = {self._interface(node, other): cost for other, cost in costs.items()}
-        types = {self._interface(node, n): self.topology.link_type(node, n) for n in costs}
         environment = containers.node_environment(number, prefixes)
         return [
             *self._run(containers.CAPABILITIES),
@@ -134,12 +134,70 @@ class DockerBackend(Backend):
             *(f"--sysctl={name}={value}" for name, value in containers.SYSCTLS.items()),
             *(f"--env={name}={value}" for name, value in environment.items()),
             self.record.made["image"],
+            *self.node_flags(node),
+            *([f"--key-file={KEY}"] if self.settings.auth else []),
+        ]
+
+    def node_flags(self, node: str) -> list[str]:
+        costs, prefixes = self.topology.costs[node], self.plan.prefixes(node)
+        interfaces = {self._interface(node, other): cost for other, cost in costs.items()}
+        types = {self._interface(node, n): self.topology.link_type(node, n) for n in costs}
+        flags = [
             *containers.node_command(
                 node, interfaces, prefixes, self.settings, types if self.settings.radio else None
             ),
             *gateway_arguments(self.topology, node, self.settings.mode, installs=True),
-            *([f"--key-file={KEY}"] if self.settings.auth else []),
         ]
+        name = f"{self.plan.numbers[node]}.toml"
+        return self._filed(
+            flags, self._directory / "control" / name, f"{containers.CONTROLS}/{name}"
+        )
+
+    async def add_node(self, node: str) -> None:
+        await self._work(attempt, "rm", "--force", self.container(node))  # of an interrupted try
+        user = (self._directory / "control").stat().st_uid
+        await self._work(docker, *self._run_arguments(node, user))
+        self._states_at = -math.inf
+
+    async def remove_node(self, node: str) -> None:
+        await self._work(self._keep_log, node)
+        await self._work(docker, "rm", "--force", "--volumes", self.container(node))
+        self._control(node).close()
+        self._answering.discard(node)
+
+    async def add_link(self, a: str, b: str) -> None:
+        await self.remove_link(a, b)
+        await self._work(self._wire, [(a, b)])
+
+    async def remove_link(self, a: str, b: str) -> None:
+        removal = ("ip", "link", "delete", self._interface(a, b))
+        for end in a, b:  # either may have ended, or have lost its end already
+            await self._work(attempt, "exec", "--user=0", self.container(end), *removal)
+
+    def running(self) -> dict[str, tuple[int, datetime]]:
+        """Return the process id and the start of each node whose container runs."""
+        nodes = {f"/{self.container(node)}": node for node in self.topology.nodes}
+        fields = "--format={{.Name}} {{.State.Pid}} {{.State.StartedAt}}"
+        rows = map(str.split, attempt("inspect", fields, *nodes).stdout.splitlines())
+        return {
+            nodes[row[0]]: (int(row[1]), datetime.fromisoformat(row[2]))
+            for row in rows
+            if len(row) == 3 and row[1] != "0"
+        }
+
+    def unplugged(self) -> list[str]:
+        """`docker restart` gives a new namespace. Of a lost link, blame the end started last."""
+        running, devices = self.running(), {}
+        for node, (pid, _) in running.items():
+            with suppress(OSError):
+                devices[node] = re.findall(r"(\S+):", Path(f"/proc/{pid}/net/dev").read_text())
+        blamed = (
+            max(link, key=lambda end: running[end][1])
+            for link in self.topology.links()
+            if all(end in devices for end in link)
+            and any(self._interface(*link) not in devices[end] for end in link)
+        )
+        return list(dict.fromkeys(blamed))
 
     def _run(self, capabilities: Iterable[str]) -> list[str]:
         return [

@@ -40,6 +40,8 @@ CENSUS_SECONDS = 1.0
 
 
 class LocalBackend(Backend):
+    editable = True
+
     def __init__(
         self, topology: Topology, settings: Settings, record: Record | None = None
     ) -> None:
@@ -50,12 +52,18 @@ class LocalBackend(Backend):
         self._directory = Path(parent, f"meshcluster-{self.record.token}")
         self._key = self._directory / "key"
         self._logs = settings.logs or self.record.directory or self._directory
-        self.controls = {
-            node: ControlClient(self._directory / f"{number}.sock")
-            for node, number in self.plan.numbers.items()
-        }
+        self.controls: dict[str, ControlClient] = {}
+        self._add_controls()
         self._running: dict[str, psutil.Process] = {}
         self._next_census = 0.0
+
+    def _add_controls(self) -> None:
+        for node, number in self.plan.numbers.items():
+            self.controls.setdefault(node, ControlClient(self._directory / f"{number}.sock"))
+
+    def replan(self) -> None:
+        super().replan()
+        self._add_controls()
 
     @abstractmethod
     def wire(self) -> None:
@@ -86,6 +94,7 @@ class LocalBackend(Backend):
         nodes = self.topology.nodes
         self.record.save()
         self._directory.mkdir(mode=0o700)
+        self.record.keep_spare(self._directory)
         make_log_directory(self._logs)
         if self.settings.auth:
             make_key(self._key)
@@ -103,6 +112,11 @@ class LocalBackend(Backend):
                 break
             await asyncio.sleep(POLL_SECONDS)
 
+    def node_flags(self, node: str) -> list[str]:
+        gateways = gateway_arguments(self.topology, node, self.settings.mode, self.forwards)
+        path = self.controls[node].path.with_suffix(".toml")
+        return self._filed([*self.link_arguments(node), *gateways], path, str(path))
+
     def _launch(self, node: str) -> None:
         command = [
             *self.enter(node),
@@ -111,8 +125,7 @@ class LocalBackend(Backend):
             *("-m", "meshnode", "start"),
             f"--id={node}",
             f"--control={self.controls[node].path}",
-            *self.link_arguments(node),
-            *gateway_arguments(self.topology, node, self.settings.mode, self.forwards),
+            *self.node_flags(node),
             *self.settings.node_arguments(),
             *([f"--key-file={self._key}"] if self.settings.auth else []),
             *([] if self.record.stays else ["--exit-on-eof"]),

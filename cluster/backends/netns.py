@@ -33,6 +33,23 @@ class NetnsBackend(LocalBackend):
     def unwire(self) -> None:
         self.wiring.remove()
 
+    def replan(self) -> None:
+        super().replan()
+        self.wiring.plan = self.plan
+
+    async def add_node(self, node: str) -> None:
+        self.wiring.add_node(node)
+
+    async def remove_node(self, node: str) -> None:
+        await super().remove_node(node)
+        self.wiring.remove([node])
+
+    async def add_link(self, a: str, b: str) -> None:
+        self.wiring.add_link(a, b)
+
+    async def remove_link(self, a: str, b: str) -> None:
+        self.wiring.remove_link(a, b)
+
     def enter(self, node: str) -> list[str]:
         return self.wiring.enter(node)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from cluster.errors import ClusterError, InputError
+from cluster.model.edits import Edit
 from cluster.model.faults import Change, RestoreNode
 from cluster.model.record import Record
 from cluster.model.settings import Settings
@@ -36,7 +37,7 @@ class Network(ABC):
         self, topology: Topology, settings: Settings, record: Record | None = None
     ) -> None:
         self.topology = topology
-        """As it was built, whatever has failed since."""
+        """As it was built and edited, whatever has failed since."""
         self.settings = settings
         self.record = record or Record(topology, settings)
 
@@ -70,7 +71,16 @@ class Network(ABC):
         if a is not None:
             return [RestoreNode(a)] if b is None else failed.link_repairs(loss, (a, b))
         gone = [node for node in self.topology.nodes if node in failed.nodes or self.died(node)]
+        gone += [node for node in self.unplugged() if node not in gone]
         return [*failed.link_repairs(loss), *map(RestoreNode, gone)]
+
+    def unplugged(self) -> list[str]:
+        """Return the nodes that were restarted behind the lab's back, and so lost their links."""
+        return []
+
+    async def edit(self, edit: Edit) -> None:
+        """Add or remove a node or a link, or set a gateway, in `topology` too."""
+        raise InputError(f"the {self.record.backend} backend cannot change its nodes or links")
 
     def died(self, node: str) -> str | None:
         """Return why the node is gone, if it is known to be."""

@@ -17,12 +17,18 @@ class ProcessBackend(LocalBackend):
         return ExitStack()
 
     def wire(self) -> None:
+        self._claim_ports(len(self.topology.costs))
+
+    async def add_node(self, node: str) -> None:
+        self._claim_ports(len(self.topology.numbers))
+
+    def _claim_ports(self, total: int) -> None:
+        ports = self.record.made.setdefault("ports", [])
         # The port of a lab's killed node looks free, and the node needs it back.
         reserved = {port for lab in store.readable() for port in lab.made.get("ports", ())}
         # Starting anywhere makes a clash with such a port of another user's lab unlikely.
         offset = int(self.record.token, 16)
-        count = len(self.topology.costs)
-        self.record.made["ports"] = host.claim_ports(count, self._claims, reserved, offset)
+        ports += host.claim_ports(total - len(ports), self._claims, {*reserved, *ports}, offset)
         self.record.save()
 
     def unwire(self) -> None:

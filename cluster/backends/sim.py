@@ -14,9 +14,11 @@ from typing import Any
 
 from cluster.backends.network import MEASURING_HELLOS, Network, log_name, make_log_directory
 from cluster.errors import ClusterError, InputError
+from cluster.model.edits import Edit, apply_edit, check_edit
 from cluster.model.faults import Change, check_loss
 from cluster.model.settings import Settings
 from cluster.sim import Medium, Simulation
+from cluster.sim.editing import edit_simulation
 from cluster.sim.invariants import LoopWatch, Violation
 from cluster.sim.network import Host
 from cluster.sim.verify import verify
@@ -116,7 +118,7 @@ class SimBackend(Network):
 
     async def stop(self) -> None:
         if self.settings.logs:
-            for number, node in enumerate(self.topology.nodes):
+            for number, node in enumerate(self.topology.numbers or self.topology.nodes):
                 path = self.settings.logs / log_name(number, node)
                 with path.open("a", encoding="utf-8") as file:
                     file.writelines(self._logs.pop(node, ()))
@@ -133,6 +135,14 @@ class SimBackend(Network):
         with self._running():
             for change in changes:
                 self.simulation.apply(change)
+
+    async def edit(self, edit: Edit) -> None:
+        check_edit(edit, self.topology, self.settings.mode)
+        self._watch = self._watch or LoopWatch(self.simulation)
+        with self._running():
+            edit_simulation(self.simulation, edit)
+        if self.topology is not self.simulation.topology:  # with radio links it has its own
+            apply_edit(edit, self.topology, self.record.conditions)
 
     def now(self) -> float:
         return self.simulation.now

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
-from socket import AF_INET, AF_INET6
+from socket import AF_INET, AF_INET6, if_nameindex
 
 from cluster.backends import orphans
 from cluster.errors import ClusterError
@@ -88,19 +88,44 @@ class Wiring:
         nodes = self.topology.nodes
         _ip(f"netns add {self.namespace(node)}" for node in nodes)
         self.in_each(nodes, _set_sysctls)
-        _ip(
+        _ip(self._veth(a, b) for a, b in self.topology.links())
+        self.in_each(nodes, lambda node: self._bring_up(node, self.topology.costs[node]))
+
+    def _veth(self, a: str, b: str) -> str:
+        return (
             f"link add {self.interface(b)} netns {self.namespace(a)} type veth "
             f"peer name {self.interface(a)} netns {self.namespace(b)}"
-            for a, b in self.topology.links()
         )
-        self.in_each(nodes, self._bring_up)
 
-    def _bring_up(self, node: str) -> None:
+    def add_node(self, node: str) -> None:
+        """Make a namespace without links, in place of what an interrupted try has left."""
+        self.remove([node])
+        _ip([f"netns add {self.namespace(node)}"])
+        self.in_each([node], _set_sysctls)
+        self.in_each([node], lambda node: self._bring_up(node, ()))
+
+    def add_link(self, a: str, b: str) -> None:
+        """Make a link, which is down until `set_link`."""
+        self.remove_link(a, b)
+        _ip([self._veth(a, b)])
+
+    def remove_link(self, a: str, b: str) -> None:
+        interfaces = {a: self.interface(b), b: self.interface(a)}
+
+        def remove_end(node: str) -> None:
+            if any(name == interfaces[node] for _, name in if_nameindex()):
+                _ip([f"link delete {interfaces[node]}"])
+
+        for node in interfaces:  # in turn, since one end takes the other with it
+            if (NAMESPACES / self.namespace(node)).exists():
+                self.in_each([node], remove_end)
+
+    def _bring_up(self, node: str, neighbours: Iterable[str]) -> None:
         """By netlink, since one `ip` for each namespace would be most of the whole build."""
         up = IFINFO.pack(0, 0, 0, IFF_UP, IFF_UP)
         requests = [
             (RTM_NEWLINK, 0, up + attribute(IFLA_IFNAME, name.encode() + b"\0"))
-            for name in ("lo", *map(self.interface, self.topology.costs[node]))
+            for name in ("lo", *map(self.interface, neighbours))
         ]
         for family, host in ((AF_INET6, self.plan.ipv6(node)), (AF_INET, self.plan.ipv4(node))):
             on_loopback = IFADDR.pack(family, host.max_prefixlen, 0, 0, LOOPBACK_INDEX)
@@ -132,9 +157,9 @@ class Wiring:
 
         self.in_each(self.topology.nodes, filter_arrivals)
 
-    def remove(self) -> None:
+    def remove(self, nodes: Sequence[str] | None = None) -> None:
         """Remove the namespaces that exist, and kill what runs in them and would keep them."""
-        paths = [NAMESPACES / self.namespace(node) for node in self.topology.nodes]
+        paths = [NAMESPACES / self.namespace(node) for node in nodes or self.topology.nodes]
         if paths := [path for path in paths if path.exists()]:
             orphans.end(orphans.find_in_namespaces(paths))
             _ip(f"netns delete {path.name}" for path in paths)

@@ -110,7 +110,9 @@ class LiveLab:
             latest = None
         if latest is None or latest.token != before.token:
             self.down = True
-        elif (latest.conditions, latest.made) != (before.conditions, before.made):
+        elif any(
+            getattr(latest, k) != getattr(before, k) for k in ("conditions", "made", "topology")
+        ):
             self.record = latest
         return self.down or self.record is not before
 

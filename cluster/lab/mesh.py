@@ -17,6 +17,15 @@ from cluster.backends.sim import SimBackend
 from cluster.errors import ClusterError, InputError
 from cluster.lab.player import Checkpoint, Player
 from cluster.lab.scenario import read_scenario
+from cluster.model.edits import (
+    AddLink,
+    AddNode,
+    Edit,
+    RemoveLink,
+    RemoveNode,
+    SetGateway,
+    millionths,
+)
 from cluster.model.faults import Change, SetCost, SetLoss, check_node, failure
 from cluster.topology import Topology
 from cluster.verify.wait import Verdict
@@ -112,6 +121,27 @@ class Mesh:
         """Have a link lose this share of the nodes' datagrams."""
         await self._apply(SetLoss(self._id(a), self._id(b), loss, one_way))
 
+    async def link(self, a: Hashable, b: Hashable, cost: float = 1) -> None:
+        """Add a link."""
+        await self._edit(AddLink(self._id(a), self._id(b), millionths(cost)))
+
+    async def unlink(self, a: Hashable, b: Hashable) -> None:
+        """Remove a link for good."""
+        await self._edit(RemoveLink(self._id(a), self._id(b)))
+
+    async def add(self, node: Hashable, *neighbours: Hashable, cost: float = 1) -> None:
+        """Start a new node, with a link to each of `neighbours`."""
+        others = tuple(map(self._id, neighbours))
+        await self._edit(AddNode(str(node).strip(), others, millionths(cost)))
+
+    async def remove(self, node: Hashable) -> None:
+        """Remove a node and its links for good."""
+        await self._edit(RemoveNode(self._id(node)))
+
+    async def gateway(self, node: Hashable, *, off: bool = False) -> None:
+        """Have a node announce the default routes, or with `off` withdraw them."""
+        await self._edit(SetGateway(self._id(node), not off))
+
     async def play(
         self, scenario: str | os.PathLike[str], timeout: float | None = None
     ) -> list[Checkpoint]:
@@ -172,6 +202,9 @@ class Mesh:
 
     async def _apply(self, *changes: Change) -> None:
         await (await self._network()).apply(changes)
+
+    async def _edit(self, edit: Edit) -> None:
+        await (await self._network()).edit(edit)
 
     def _id(self, node: Hashable) -> str:
         check_node(self._backend.topology, name := str(node).strip())

@@ -52,7 +52,9 @@ class Player:
                     await network.sleep(action.seconds)
                 else:
                     self._changed = network.now()
-                    await network.apply(action)
+                    await (
+                        network.apply(action) if isinstance(action, list) else network.edit(action)
+                    )
         if verdict is None:
             self._say("the end: verify")
             verdict = await self._verify(None, timeout, progress)

@@ -6,7 +6,18 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from cluster.backends.editing import check_editable
 from cluster.errors import InputError
+from cluster.model.edits import (
+    AddLink,
+    AddNode,
+    Edit,
+    RemoveLink,
+    RemoveNode,
+    SetGateway,
+    apply_edit,
+    check_edit,
+)
 from cluster.model.faults import (
     Change,
     FailLink,
@@ -21,7 +32,7 @@ from cluster.model.faults import (
 )
 from cluster.model.record import Record
 from cluster.topology.source import open_source
-from meshnode.cost import parse_cost
+from meshnode.cost import UNIT, parse_cost
 
 FORMAT = 1
 MAX_SECONDS = 7 * 24 * 3600
@@ -47,6 +58,11 @@ USAGES = {
     "loss": Usage("loss A B FRACTION [--one-way]", range(3, 4), ("--one-way",)),
     "split": Usage("split A... [--silent]", range(1, 2**31), ("--silent",)),
     "heal": Usage("heal", range(1)),
+    "link": Usage("link A B [--cost C]", range(2, 4), ("--cost",)),
+    "unlink": Usage("unlink A B", range(2, 3)),
+    "add": Usage("add A [NEIGHBOUR...] [--cost C]", range(1, 2**31), ("--cost",)),
+    "remove": Usage("remove A", range(1, 2)),
+    "gateway": Usage("gateway A [--off]", range(1, 2), ("--off",)),
 }
 
 _WORD = re.compile(
@@ -65,7 +81,7 @@ class Verify:
     pass
 
 
-Action: TypeAlias = list[Change] | Wait | Verify
+Action: TypeAlias = list[Change] | Edit | Wait | Verify
 
 
 @dataclass(frozen=True)
@@ -115,6 +131,8 @@ def _split(line: str) -> tuple[list[str], list[str], str]:
         if match.lastgroup is None:
             return words, flags, line[:end].strip()
         word, end = match[match.lastgroup], match.end()
+        if flags[-1:] == ["--cost"] and line[end:].partition("#")[0].strip():
+            raise InputError("--cost and its number go at the end of the step")
         if match.lastgroup == "double":
             word = re.sub(r'\\(["\\])', r"\1", word)
         (flags if match.lastgroup == "bare" and word.startswith("--") else words).append(word)
@@ -140,7 +158,8 @@ class _Planner:
     """Turns steps into changes, and tries them on a copy of the network's conditions."""
 
     def __init__(self, record: Record) -> None:
-        self._topology = record.topology
+        self._record = record
+        self._topology = record.topology.copy()
         self._loss = record.settings.loss
         self._conditions = deepcopy(record.conditions)
         self._cut: list[tuple[str, str]] = []
@@ -158,7 +177,16 @@ class _Planner:
             if isinstance(action, list):
                 for change in action:
                     self._conditions.apply(change, self._topology)
+            elif isinstance(action, Edit):
+                self._try_edit(action)
         return actions
+
+    def _try_edit(self, edit: Edit) -> None:
+        if self._record.backend:
+            check_editable(self._record)
+        check_edit(edit, self._topology, self._record.settings.mode)
+        apply_edit(edit, self._topology, self._conditions)
+        self._cut = [(a, b) for a, b in self._cut if b in self._topology.costs.get(a, ())]
 
     def _actions(self, words: list[str], flags: list[str]) -> list[Action] | None:
         one_way = "--one-way" in flags
@@ -190,6 +218,18 @@ class _Planner:
                 return [[SetLoss(a, b, _fraction(loss), one_way)]]
             case ["split", *side]:
                 return [self._split_off(side, "silent" if flags else "down")]
+            case ["link", a, b, *rest] if len(rest) == len(flags):
+                return [AddLink(a, b, parse_cost(rest[0]) if rest else UNIT)]
+            case ["unlink", a, b]:
+                return [RemoveLink(a, b)]
+            case ["add", node, *others, price] if flags:
+                return [AddNode(node, tuple(others), parse_cost(price))]
+            case ["add", node, *others] if not flags:
+                return [AddNode(node, tuple(others))]
+            case ["remove", node]:
+                return [RemoveNode(node)]
+            case ["gateway", node]:
+                return [SetGateway(node, not flags)]
             case ["heal"]:
                 if not self._cut:
                     raise InputError("there is no split to heal")

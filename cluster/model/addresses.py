@@ -11,11 +11,20 @@ IPV4 = IPv4Network("198.18.0.0/16")
 
 
 class AddressPlan:
-    """Nodes and links count from 0, in the topology's order. Node n has host address n + 1."""
+    """Nodes and links count from 0, in the topology's order. Node n has host address n + 1.
+
+    In a lab that was edited, each keeps the number that it first had.
+    """
 
     def __init__(self, topology: Topology) -> None:
-        self.numbers = {node: number for number, node in enumerate(topology.nodes)}
-        self._links = {link: number for number, link in enumerate(topology.links())}
+        pinned = topology.numbers
+        self.numbers = {node: pinned.get(node, place) for place, node in enumerate(topology.nodes)}
+        self._links = topology.link_numbers or {link: n for n, link in enumerate(topology.links())}
+
+    def pin(self, topology: Topology) -> None:
+        """Write the numbers into the topology, so that they outlast a change to it."""
+        topology.numbers |= self.numbers
+        topology.link_numbers |= self._links
 
     def link(self, a: str, b: str) -> int:
         """Return the link's number, the same from both ends."""

@@ -4,7 +4,9 @@ import json
 import os
 import re
 import secrets
+import stat
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from cluster.model.settings import Settings
 from cluster.topology import Topology
 
 FORMAT = 1
+EDITED_FORMAT = 2
+"""Of a lab that was edited. A release that reads only 1 would number its nodes wrongly."""
 FILE = "record.json"
 DRAFT = "record.json.new"
 
@@ -21,7 +25,7 @@ DRAFT = "record.json.new"
 @dataclass
 class Record:
     topology: Topology
-    """As it was built. `conditions` holds what has changed since."""
+    """As it was built and edited. `conditions` holds its faults, costs and losses."""
     settings: Settings
     name: str = ""
     backend: str = ""
@@ -47,9 +51,17 @@ class Record:
         """Replace the file in one step, so that a crash leaves the old record or the new."""
         if self.directory is None:
             return
-        draft = self.directory / DRAFT
-        draft.write_text(json.dumps(self._as_json()))
-        os.replace(draft, self.directory / FILE)
+        document = self._as_json()
+        _replace(self.directory, document)
+        if spare := self.made.get("spare_in"):
+            with suppress(FileNotFoundError):  # not made yet, or gone with a reboot
+                if is_private(Path(spare)):
+                    _replace(Path(spare), document | {"home": str(self.directory)})
+
+    def keep_spare(self, directory: Path) -> None:
+        """Save a copy there from now on, by which `store` finds a lab whose record is lost."""
+        self.made["spare_in"] = str(directory)
+        self.save()
 
     def note_change(self) -> None:
         self.changed_at, self.converged_in = time.time(), None
@@ -61,7 +73,7 @@ class Record:
         if not self.settings.radio:  # so that an earlier release can still open the lab
             del settings["radio"]
         return {
-            "format": FORMAT,
+            "format": EDITED_FORMAT if self.topology.numbers else FORMAT,
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
             "topology": {name: getattr(self.topology, name) for name in TOPOLOGY_FIELDS},
             **_radio_as_json(self.topology),
@@ -69,6 +81,7 @@ class Record:
             "offline": sorted(self.topology.offline),
             "positions": self.topology.positions,
             "clients": self.topology.clients,
+            "numbers": self.topology.numbers,
             "settings": settings,
             "conditions": {
                 "nodes": conditions.nodes,
@@ -108,6 +121,17 @@ class Record:
         return record
 
 
+def is_private(directory: Path) -> bool:
+    """Anyone can make a directory in /tmp, so only the user's own is written to or believed."""
+    status = directory.lstat()
+    return stat.S_ISDIR(status.st_mode) and status.st_uid == os.geteuid()
+
+
+def _replace(directory: Path, document: dict[str, Any]) -> None:
+    (directory / DRAFT).write_text(json.dumps(document))
+    os.replace(directory / DRAFT, directory / FILE)
+
+
 def _radio_as_json(topology: Topology) -> dict[str, Any]:
     """These stand beside the topology, where an earlier release passes over them."""
     tables = {name: getattr(topology, name) for name in BY_DIRECTION}
@@ -122,13 +146,14 @@ def _topology_from_json(document: dict[str, Any]) -> Topology:
     topology.offline = set(document.get("offline", ()))
     topology.positions = {n: (a, b) for n, (a, b) in document.get("positions", {}).items()}
     topology.clients = dict(document.get("clients", {}))
+    topology.numbers = {node: int(n) for node, n in document.get("numbers", {}).items()}
     if not topology.gateways <= set(topology.costs):
         raise ValueError("a gateway is no node of the topology")
     return topology
 
 
 TOPOLOGY_FIELDS = ("name", "costs", "labels", "notices")
-BY_DIRECTION = ("qualities", "types")
+BY_DIRECTION = ("qualities", "types", "link_numbers")
 """The fields of a topology whose keys are pairs, which JSON has not."""
 PLAIN_FIELDS: dict[str, Any] = {
     "backend": str,

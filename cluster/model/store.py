@@ -5,13 +5,14 @@ import json
 import os
 import re
 import shutil
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cluster.errors import ClusterError, InputError
-from cluster.model.record import DRAFT, FILE, FORMAT, Record
+from cluster.model.record import DRAFT, EDITED_FORMAT, FILE, Record, is_private
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}")
 LOCK_SECONDS = 30.0
@@ -27,7 +28,29 @@ def root() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "meshcluster")
 
 
+def recover() -> None:
+    """Put back each record that is lost from `root`, from the copy beside its lab's sockets."""
+    for parent in {tempfile.gettempdir(), "/tmp"}:
+        for spare in Path(parent).glob(f"meshcluster-*/{FILE}"):
+            with suppress(OSError, ValueError, LookupError, TypeError):
+                if is_private(spare.parent):
+                    _recover(spare)
+
+
+def _recover(spare: Path) -> None:
+    document = json.loads(spare.read_bytes())
+    home = Path(document.pop("home"))
+    if home.parent == root() and not (home / FILE).exists() and spare.exists():
+        root().mkdir(mode=0o700, parents=True, exist_ok=True)
+        home.mkdir(mode=0o700, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=home) as draft:
+            json.dump(document, draft)
+            draft.flush()
+            os.link(draft.name, home / FILE)  # appears whole, and never replaces a newer one
+
+
 def names() -> list[str]:
+    recover()
     try:
         return sorted(p.name for p in root().iterdir() if p.is_dir() and NAME.fullmatch(p.name))
     except FileNotFoundError:
@@ -63,10 +86,10 @@ def load(name: str) -> Record:
     path = root() / name / FILE
     try:
         document = json.loads(path.read_bytes())
-        if document["format"] > FORMAT:
+        if document["format"] > EDITED_FORMAT:
             raise ClusterError(
-                f"{path} has format {document['format']} and this release reads {FORMAT}. "
-                "Use the newer meshcluster that made the lab."
+                f"{path} has format {document['format']} and this release reads "
+                f"up to {EDITED_FORMAT}. Use the newer meshcluster that made the lab."
             )
         return Record.from_json(document, path.parent)
     except FileNotFoundError:
@@ -96,6 +119,7 @@ def created(record: Record, name: str, *, exact: bool) -> Iterator[None]:
             f"{name!r} cannot name a lab: use up to 40 letters, digits, '.', '_' and '-', "
             "the first a letter or digit"
         )
+    recover()  # or this lab might take the name of a lost one
     try:
         root().mkdir(mode=0o700, parents=True, exist_ok=True)
         record.name = _claim(name, exact)

@@ -193,6 +193,15 @@ class Simulation:
             case FailLink(a, b) | RestoreLink(a, b) | SetLoss(a, b):
                 self._set_link(a, b)
 
+    def lay_cable(self, a: str, b: str) -> None:
+        """Wire a link that is new in the topology. It has no carrier until it is restored."""
+        for here, there in ((a, b), (b, a)):
+            cost, ends = self.topology.costs[here][there], (Address(there, 0), Address(here, 0))
+            wire = Wire(self.hosts[there], *ends, cost, self.air.loss, carrier=False)
+            self.hosts[here].wires[wire.target] = wire
+            self._links[here, there] = [wire]
+            self._paths.pop((here, there), None)
+
     def announce(self, key: str, prefixes: Collection[bytes]) -> None:
         """Replace what a running node announces."""
         node = self.nodes()[key]

@@ -34,6 +34,10 @@ class Topology:
     """Latitude and longitude in degrees, where they are known."""
     clients: dict[str, int] = field(default_factory=dict)
     """How many users' devices a node serves, where that is known."""
+    numbers: dict[str, int] = field(default_factory=dict)
+    """Only in a lab that was edited: the number of each node that it has or has had."""
+    link_numbers: dict[tuple[str, str], int] = field(default_factory=dict)
+    """The same for its links, the lesser id first."""
 
     @property
     def nodes(self) -> list[str]:
@@ -89,4 +93,6 @@ class Topology:
             offline=set(self.offline),
             positions=dict(self.positions),
             clients=dict(self.clients),
+            numbers=dict(self.numbers),
+            link_numbers=dict(self.link_numbers),
         )

@@ -117,14 +117,14 @@ def test_two_labs_at_once_and_records_that_cannot_be_read(cli):
     assert [start.returncode for start in starts] == [0, 0]
     one, two = cli.record("pair"), cli.record("pair-2")
     assert "--loss=0.05" in processes(one["token"])["a"].cmdline()
-    for name, text in ("torn", '{"format": 1, "top'), ("newer", '{"format": 2}'):
+    for name, text in ("torn", '{"format": 1, "top'), ("newer", '{"format": 3}'):
         (cli.state / name).mkdir()
         (cli.state / name / "record.json").write_text(text)
 
     listing = cli("ls", "--json")
     states = {lab["name"]: lab["state"] for lab in json.loads(listing.out)["labs"]}
     assert states == {"pair": "up", "pair-2": "up", "torn": "unreadable", "newer": "unreadable"}
-    assert "torn/record.json is damaged" in listing.err and "has format 2" in listing.err
+    assert "torn/record.json is damaged" in listing.err and "has format 3" in listing.err
     assert "several labs" in cli("down", status=2).err
     cli("down", "pair")
     assert traces(one) == []
