@@ -188,7 +188,7 @@ class Node:
         if now - schedule.next() > self._timing.grace or schedule.lag:
             self.sensing.promise(schedule.promise(now))
             if schedule.lag:
-                self.sensing.shared.busy_at = now
+                self.sensing.shared.busy(now)
         if now >= schedule.hello_at:
             self._hello(now)
         if now >= schedule.centrality_at or now >= schedule.settle_at:

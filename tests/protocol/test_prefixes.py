@@ -2,8 +2,10 @@
 
 import pytest
 
+from cluster.model.faults import FailNode, RestoreNode
 from meshnode.prefixes import DEFAULT_ROUTES
 from meshnode.protocol.limits import MAX_PREFIXES
+from meshnode.protocol.session.records import UPLINK
 from meshnode.protocol.status import status
 from tests.protocol.rig import exact, settled
 
@@ -68,3 +70,14 @@ def test_gateway_load_follows_the_nearest_gateways():
     announce(simulation, "h", ())
     assert gateway_loads(simulation) == {}
     exact(simulation)
+
+
+def test_a_gateway_that_comes_back_as_a_plain_node_is_sent_no_amount():
+    simulation = settled("g a, a h, h x")
+    announce(simulation, "g", DEFAULT_ROUTES)
+    announce(simulation, "h", DEFAULT_ROUTES)
+    simulation.run(3)
+    simulation.apply(FailNode("g"))
+    simulation.apply(RestoreNode("g"))
+    simulation.run(3)
+    assert simulation.hosts["g"].node.neighbours["a"].link.heard[UPLINK].get("", (0.0,))[-1] == 0

@@ -4,7 +4,7 @@ from random import Random
 import networkx as nx
 import pytest
 
-from cluster.model.faults import FailNode, RestoreNode
+from cluster.model.faults import FailLink, FailNode, RestoreNode
 from cluster.sim import Medium, Simulation
 from cluster.topology import load_topology
 from meshnode.protocol import Settings
@@ -105,3 +105,11 @@ def test_with_equal_costs_stranded_load_is_the_pairs_cut_apart(seed):
 def test_a_neighbour_that_reaches_us_by_a_detour_is_no_way_round():
     statuses = exact(Simulation(network("a b, b v, a v 9, v x, x y"))).statuses
     assert statuses["v"]["stranded_load"] == pytest.approx(4)
+
+
+def test_the_news_of_a_link_failure_does_not_slow_the_end_that_notices_it_last():
+    for seed in range(4):
+        simulation = tuned(load_topology("ring:6"), "uniform", seed=seed)
+        simulation.apply(FailLink("0", "1", "silent"))
+        simulation.run(1.4)
+        assert simulation.counters()["neighbours_lost"] == 2

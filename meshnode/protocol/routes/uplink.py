@@ -22,7 +22,7 @@ class Uplink:
         self._traffic = traffic
         self._router = router
         self._neighbours: list[Neighbour] = []
-        self._hops: dict[str, Neighbour] = {}
+        self._hops: set[str] = set()
         self._distance, self._out = 0, 0.0
         self.load: float | None = 0.0
         """None: some node passes no amounts on, so the sum here may lack any part."""
@@ -53,15 +53,16 @@ class Uplink:
         routes = self._router.routes
         ways = [routes[key] for key in sorted(gateways) if key in routes]
         distance = min((way.distance for way in ways), default=UNREACHABLE)
-        hops = {hop.id: hop for way in ways if way.distance == distance for hop in way.next_hops}
+        hops = {hop.id for way in ways if way.distance == distance for hop in way.next_hops}
         received = out = 0.0
         if hops:
             heard = [r for n in self._neighbours if (r := n.link.heard[UPLINK].get(""))]
             received = min(fsum(r[3] for r in heard if r[2] > distance), MAX_AMOUNT)
             out = min((self._traffic + received) / len(hops), MAX_AMOUNT)
         if hops != self._hops or (hops and (distance, out) != (self._distance, self._out)):
-            for hop in (*self._hops.values(), *hops.values()):
-                hop.mark(UPLINKS, "")
+            for neighbour in self._neighbours:  # by id, since a hop may have a new session
+                if neighbour.id in hops or neighbour.id in self._hops:
+                    neighbour.mark(UPLINKS, "")
             self._hops, self._distance, self._out = hops, distance, out
         unknown = distance != UNREACHABLE and any(
             key in routes and routes[key].next_hops for key in ignorant

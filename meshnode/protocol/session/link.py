@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from meshnode.protocol.limits import MAX_DATAGRAM, WINDOW
 from meshnode.protocol.session import wire
-from meshnode.protocol.session.liveness import Liveness
+from meshnode.protocol.session.liveness import BUSY_FOR, FIRST_NEWS, Liveness
 from meshnode.protocol.session.quarantine import Quarantine, is_risky
 from meshnode.protocol.session.records import LINK, Record
 from meshnode.protocol.session.sync import ROUTES, Flight, Keys, Outbox
@@ -51,6 +51,7 @@ class Shared:
 
     __slots__ = (
         "busy_at",
+        "busy_since",
         "counters",
         "debug",
         "features",
@@ -66,13 +67,18 @@ class Shared:
         self.counters = counters
         self.sources = sources
         self.features = FEATURES & ~INSTALLS
-        self.busy_at = -NEVER
-        """When this node last got records, or ran late."""
+        self.busy_since = self.busy_at = -NEVER
+        """The ends of the last spell in which this node got records, or ran late."""
         self.interval_ms = round(timing.hello * 1000)
         self.outgoing: list[tuple[bytes, Address]] = []
         self.debug: Callable[[str, float], None] | None = None
         self.on_cost: Callable[[Link, int, float], None] = lambda link, former, now: None
         """Called when a link has changed its own cost."""
+
+    def busy(self, now: float) -> None:
+        if now > self.busy_at + BUSY_FOR:
+            self.busy_since = now
+        self.busy_at = now
 
 
 class Link:
@@ -214,7 +220,7 @@ class Link:
         if kind != wire.HELLO:
             self._acknowledged(fields[6], fields[7], now)
             if len(fields) > 8:
-                self._shared.busy_at = now
+                self._shared.busy(now)
                 self.liveness.busy(now)
                 self._unacknowledged += 1
                 if self._unacknowledged >= WINDOW // 2:
@@ -232,7 +238,8 @@ class Link:
             self._flush(now)
         if now >= self.liveness.due:
             # What keeps us busy has often reached the neighbour too, or starves it of our CPU.
-            self.liveness.busy(self._shared.busy_at)
+            if self._shared.busy_since < self.liveness.heard_at + FIRST_NEWS:
+                self.liveness.busy(self._shared.busy_at)
             if not self.liveness.probe_again(now):
                 return f"no answer for {now - self.liveness.heard_at:.2f} s"
             self._send_probe(now)

@@ -24,6 +24,10 @@ BUSY_SLOWDOWN = 8
 """A neighbour that just sent records may be short of CPU, so it is probed more patiently:
 this many times more slowly, or once per slowest recent round trip."""
 
+FIRST_NEWS = 0.25
+"""Nobody notices a silent failure sooner than this. Work that begins later may be its result, and
+is no reason for patience."""
+
 
 class Liveness:
     __slots__ = (
@@ -102,11 +106,13 @@ class Liveness:
 
     def probe_again(self, now: float) -> bool:
         """Call when due. True: send a probe. False: the neighbour is dead."""
+        needed = self._probes_needed()
         if not self._probes:
             self._gap = self._timing.probe_gap
             if self.heard_at < self._busy_until:
-                self._gap = max(self._gap * BUSY_SLOWDOWN, *self._round_trips, 0)
-        needed = self._probes_needed()
+                # It needs time, so the extra probes of a lossy link fit into the same while.
+                slow = max(self._gap * BUSY_SLOWDOWN, *self._round_trips, 0)
+                self._gap = max(self._gap, slow * MIN_PROBES / needed)
         if self._probes >= needed:
             return False
         self._probes += 1
