@@ -5,6 +5,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -21,7 +22,9 @@ from cluster.model.faults import (
     RestoreLink,
     RestoreNode,
     SetCost,
+    SetDelay,
     SetLoss,
+    SetRate,
     link_key,
 )
 from cluster.model.record import Record
@@ -55,7 +58,7 @@ class Backend(Network):
     editable: ClassVar[bool] = False
     """Whether it has `node_flags` and the steps that add and remove nodes and links."""
     loses_frames: ClassVar[bool] = False
-    """Whether a radio link itself loses frames, data too. If not, each node drops its own."""
+    """Whether a link itself loses frames, data too. If not, each node drops its own."""
 
     def __init__(
         self, topology: Topology, settings: Settings, record: Record | None = None
@@ -110,8 +113,22 @@ class Backend(Network):
         kind = f",type={self.topology.link_type(node, neighbour)}" if self.settings.radio else ""
         return f",cost={format_cost(self.topology.costs[node][neighbour])}{kind}"
 
+    def node_settings(self) -> Settings:
+        """Return the settings to start a node with. It drops nothing if its links do."""
+        return replace(self.settings, loss=0.0) if self.loses_frames else self.settings
+
+    def check_change(self, change: Change) -> None:
+        super().check_change(change)
+        if isinstance(change, SetDelay):
+            raise InputError(
+                f"the {self.record.backend} backend cannot delay a link; use netns, docker or sim"
+            )
+
+    async def shape(self, node: str, neighbours: Sequence[str]) -> None:
+        """Have the node's ends of these links treat packets as `record.conditions` says."""
+
     async def set_qualities(self) -> None:
-        """Have the nodes drop what their radios would lose. `start` ends with this."""
+        """Have the links lose what they do from the start. `start` ends with this."""
 
         async def set_at(node: str) -> None:
             for neighbour in self.topology.costs[node]:
@@ -134,6 +151,7 @@ class Backend(Network):
         """Make the changes, or none if one is wrong. Repeat them if they are interrupted."""
         conditions = deepcopy(self.record.conditions)
         for change in changes:
+            self.check_change(change)
             conditions.apply(change, self.record.topology)
         self.check_access()
         self.record.note_change()
@@ -182,10 +200,17 @@ class Backend(Network):
 
     async def enact(self, change: Change) -> None:
         match change:
-            case FailNode(node, "killed"):
-                await self.kill(node)
-            case FailNode(node):
-                await self.freeze(node)
+            case FailNode(node, how, daemon_only):
+                neighbours = list(self.record.topology.costs[node])
+                if not daemon_only:
+                    await self.shape(node, neighbours)
+                    await asyncio.gather(*(self.shape(other, [node]) for other in neighbours))
+                if how == "frozen":
+                    await self.freeze(node)
+                else:
+                    await (self.kill_daemon if daemon_only else self.kill)(node)
+            case SetRate(a, b) | SetDelay(a, b):
+                await asyncio.gather(self.shape(a, [b]), self.shape(b, [a]))
             case RestoreNode(node):
                 await self.revive(node)
                 await self._await_pulse(node)
@@ -211,7 +236,9 @@ class Backend(Network):
         loss = record.conditions.losses.get(end, record.settings.loss)
         if record.conditions.links.get(link_key(*end)) == "silent":
             loss = 1
-        await self.tell(node, neighbour, {"command": "impair", "loss": loss})
+        await self.shape(node, [neighbour])
+        own_loss = 0 if self.loses_frames else loss
+        await self.tell(node, neighbour, {"command": "impair", "loss": own_loss})
         await self._set_quality(node, neighbour)
         await self.tell(node, neighbour, {"command": "cost", "cost": cost / UNIT})
 
@@ -227,6 +254,10 @@ class Backend(Network):
     @abstractmethod
     async def kill(self, node: str) -> None:
         """End the node without a goodbye, frozen or not."""
+
+    async def kill_daemon(self, node: str) -> None:
+        """Kill the node, and leave its kernel forwarding along the routes that it has."""
+        await self.kill(node)
 
     @abstractmethod
     async def freeze(self, node: str) -> None:
@@ -244,7 +275,7 @@ class Backend(Network):
     async def set_link(self, a: str, b: str, fault: LinkFault | None) -> None:
         """Put the link in this state from any other. Either end may be killed or frozen.
 
-        `apply` also has both nodes drop all that they send on a silent link.
+        `apply` also sets the loss of a silent link to 1.
         """
 
     async def tell(self, node: str, neighbour: str, request: dict[str, Any]) -> None:

@@ -17,10 +17,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cluster.backends import host
-from cluster.backends.base import Backend, Settings
+from cluster.backends import host, wirefilter
+from cluster.backends.base import Settings
 from cluster.backends.control import ControlClient
 from cluster.backends.network import log_name, make_key, make_log_directory
+from cluster.backends.shaping import ShapingBackend
 from cluster.backends.wiring import NEIGHBOURS_PER_LINK, need_limit
 from cluster.containers import node as containers
 from cluster.containers.engine import attempt, check_engine, check_native, docker
@@ -51,8 +52,7 @@ STATES_SECONDS = 2.0
 """For how long a list of the containers' states is trusted."""
 
 
-class DockerBackend(Backend):
-    forwards = True
+class DockerBackend(ShapingBackend):
     editable = True
 
     def __init__(
@@ -144,7 +144,11 @@ class DockerBackend(Backend):
         types = {self._interface(node, n): self.topology.link_type(node, n) for n in costs}
         flags = [
             *containers.node_command(
-                node, interfaces, prefixes, self.settings, types if self.settings.radio else None
+                node,
+                interfaces,
+                prefixes,
+                self.node_settings(),
+                types if self.settings.radio else None,
             ),
             *gateway_arguments(self.topology, node, self.settings.mode, installs=True),
         ]
@@ -170,6 +174,7 @@ class DockerBackend(Backend):
         await self._work(self._wire, [(a, b)])
 
     async def remove_link(self, a: str, b: str) -> None:
+        await self.end_delays(a, b)
         removal = ("ip", "link", "delete", self._interface(a, b))
         for end in a, b:  # either may have ended, or have lost its end already
             await self._work(attempt, "exec", "--user=0", self.container(end), *removal)
@@ -249,6 +254,7 @@ class DockerBackend(Backend):
             await self._work(self._remove)
 
     def _remove(self) -> None:
+        wirefilter.end_all(self._directory)
         # Listed again until none is left: a command of a killed start may still have been at work.
         failures = 0
         while found := docker("ps", "--all", "--quiet", f"--filter=label={self._label}").split():
@@ -303,11 +309,20 @@ class DockerBackend(Backend):
     async def kill(self, node: str) -> None:
         await self._work(self._signal, node, "KILL")
 
+    async def kill_daemon(self, node: str) -> None:
+        """The container would end with its daemon, so that is held still until `revive`."""
+        self.record.made.setdefault("to_kill", {})[node] = True
+        self.record.save()
+        await self.freeze(node)
+
     async def freeze(self, node: str) -> None:
         # Not `docker pause`, which would also refuse `exec`, and with it changes to the links.
         await self._work(self._signal, node, "STOP")
 
     async def revive(self, node: str) -> None:
+        if self.record.made.get("to_kill", {}).pop(node, False):
+            await self.kill(node)
+            await self._work(docker, "wait", self.container(node))
         await self._work(self._signal, node, "CONT")
         await self._work(docker, "start", self.container(node))
         await self._work(self._rewire, node)
@@ -333,12 +348,23 @@ class DockerBackend(Backend):
 
     async def set_link(self, a: str, b: str, fault: LinkFault | None) -> None:
         name = self._interface(a, b)
-        # A queue of no length drops what the kernel forwards too, and keeps the carrier.
-        queue = "pfifo limit 0" if fault == "silent" else "noqueue"
-        state = "down" if fault == "down" else "up"
-        script = f"tc qdisc replace dev {name} root {queue} && ip link set {name} {state}"
-        commands = (("exec", "--user=0", self.container(end), "sh", "-c", script) for end in (a, b))
+        setting = ("ip", "link", "set", name, "down" if fault == "down" else "up")
+        commands = (("exec", "--user=0", self.container(end), *setting) for end in (a, b))
         await asyncio.gather(*(self._work(self._if_running, [a, b], *c) for c in commands))
+
+    @property
+    def private_directory(self) -> Path:
+        return self._directory
+
+    async def run_tc(self, node: str, neighbours: Sequence[str], lines: list[str]) -> None:
+        # With -force it passes over the links that went with a neighbour's container.
+        script = 'printf "%s\\n" "$@" | tc -force -batch -'
+        command = ("exec", "--user=0", self.container(node), "sh", "-c", script, "sh", *lines)
+        await self._work(self._if_running, [node, *neighbours], *command)
+
+    def enter_network(self, node: str) -> list[str] | None:
+        pid = docker("inspect", "--format={{.State.Pid}}", self.container(node)).strip()
+        return None if pid == "0" else ["nsenter", f"--net=/proc/{pid}/ns/net"]
 
     def _if_running(self, nodes: list[str], *arguments: str) -> None:
         """Run a command, which may fail only because one of `nodes` has ended."""

@@ -126,7 +126,7 @@ class LocalBackend(Backend):
             f"--id={node}",
             f"--control={self.controls[node].path}",
             *self.node_flags(node),
-            *self.settings.node_arguments(),
+            *self.node_settings().node_arguments(),
             *([f"--key-file={self._key}"] if self.settings.auth else []),
             *([] if self.record.stays else ["--exit-on-eof"]),
         ]

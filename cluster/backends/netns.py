@@ -1,23 +1,26 @@
 """Each node in a network namespace, with real interfaces and kernel routes. Needs root."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
 from cluster.backends.local import LocalBackend
-from cluster.backends.wiring import Wiring, need_root, tool
+from cluster.backends.shaping import ShapingBackend
+from cluster.backends.wiring import Wiring, feed, need_root, tool
 from cluster.model.faults import LinkFault
+from meshnode.runtime.kernel.routes import PROTOCOL
+
+ROUTE_PROTOCOLS = (PROTOCOL,)
 
 
-class NetnsBackend(LocalBackend):
-    forwards = True
-    loses_frames = True
-
+class NetnsBackend(ShapingBackend, LocalBackend):
     @cached_property
     def wiring(self) -> Wiring:
         return Wiring(self.topology, self.record.token)
 
     def check_host(self) -> None:
         self.wiring.check_host()
-        if self.record.stays or self.settings.radio:
+        if self.record.stays:
             tool("nft")
         super().check_host()
 
@@ -27,8 +30,6 @@ class NetnsBackend(LocalBackend):
 
     def wire(self) -> None:
         self.wiring.build()
-        if self.settings.radio:
-            self.wiring.lose_frames()
 
     def unwire(self) -> None:
         self.wiring.remove()
@@ -48,10 +49,28 @@ class NetnsBackend(LocalBackend):
         self.wiring.add_link(a, b)
 
     async def remove_link(self, a: str, b: str) -> None:
+        await self.end_delays(a, b)
         self.wiring.remove_link(a, b)
 
     def enter(self, node: str) -> list[str]:
         return self.wiring.enter(node)
+
+    def enter_network(self, node: str) -> list[str]:
+        return self.enter(node)
+
+    @property
+    def private_directory(self) -> Path:
+        return self._directory
+
+    async def run_tc(self, node: str, neighbours: Sequence[str], lines: list[str]) -> None:
+        self.wiring.in_each([node], lambda _: feed([tool("tc"), "-batch", "-"], lines))
+
+    async def kill(self, node: str) -> None:
+        await super().kill(node)
+        if self.record.conditions.is_dark(node):  # a router without power forgets its routes
+            lines = [f"route flush table all proto {number}" for number in ROUTE_PROTOCOLS]
+            for family in "-4", "-6":
+                feed([*self.enter(node), tool("ip"), family, "-batch", "-"], lines)
 
     def link_arguments(self, node: str) -> list[str]:
         arguments = [

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from cluster.errors import ClusterError, InputError
 from cluster.model.edits import Edit
-from cluster.model.faults import Change, RestoreNode
+from cluster.model.faults import Change, RestoreNode, SetRate
 from cluster.model.record import Record
 from cluster.model.settings import Settings
 from cluster.reference import BlockCache
@@ -81,6 +81,12 @@ class Network(ABC):
     async def edit(self, edit: Edit) -> None:
         """Add or remove a node or a link, or set a gateway, in `topology` too."""
         raise InputError(f"the {self.record.backend} backend cannot change its nodes or links")
+
+    def check_change(self, change: Change) -> None:
+        """Raise InputError for a kind of change that this backend cannot make."""
+        if isinstance(change, SetRate):
+            name = self.record.backend or "sim"
+            raise InputError(f"the {name} backend cannot limit a link's rate; use netns or docker")
 
     def died(self, node: str) -> str | None:
         """Return why the node is gone, if it is known to be."""

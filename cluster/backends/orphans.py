@@ -35,6 +35,17 @@ def find_nodes(directory: Path) -> dict[str, psutil.Process]:
     return found
 
 
+def find_by_argument(start: str) -> list[psutil.Process]:
+    """Return the processes with an argument that starts so. It must hold the lab's token."""
+    found = []
+    for pid in psutil.pids():
+        with suppress(psutil.Error):
+            process = psutil.Process(pid)
+            if any(word.startswith(start) for word in process.cmdline()):
+                found.append(process)
+    return found
+
+
 def find_in_namespaces(paths: Iterable[Path]) -> list[psutil.Process]:
     """Return the other processes in these network namespaces."""
     namespaces = {(status.st_dev, status.st_ino) for status in map(os.stat, paths)}

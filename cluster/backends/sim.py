@@ -131,6 +131,8 @@ class SimBackend(Network):
 
     async def apply(self, changes: Sequence[Change]) -> None:
         """From the first change on, every step of every node is checked for loops."""
+        for change in changes:
+            self.check_change(change)
         self._watch = self._watch or LoopWatch(self.simulation)
         with self._running():
             for change in changes:

@@ -16,7 +16,6 @@ from cluster.errors import ClusterError
 from cluster.model.addresses import AddressPlan
 from cluster.model.faults import LinkFault
 from cluster.topology import Topology
-from cluster.topology.radio import unicast_delivery
 from meshnode.runtime.kernel.interfaces import IFA_LOCAL, IFADDR, IFF_UP, IFINFO, IFLA_IFNAME
 from meshnode.runtime.kernel.netlink import CREATE, Netlink, attribute
 
@@ -30,10 +29,7 @@ CAPABILITIES = 1 << 12 | 1 << 21
 NEIGHBOURS_PER_LINK = 8
 """Each end knows the other and a few multicast groups. All namespaces share one table."""
 
-DRAWS = 1_000_000
-"""A frame's fate is one of so many random numbers."""
-
-PACKAGES = {"ip": "iproute2", "nft": "nftables"}
+PACKAGES = {"ip": "iproute2", "tc": "iproute2", "nft": "nftables"}
 
 SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 0,
@@ -134,29 +130,6 @@ class Wiring:
             for error in netlink.execute(requests).values():
                 raise error
 
-    def lose_frames(self) -> None:
-        """Have each link lose frames by its qualities, where they arrive.
-
-        Neighbour discovery always passes, or its time-outs would add losses of their own.
-        """
-
-        def filter_arrivals(node: str) -> None:
-            rules = ["table netdev radio {"]
-            for sender in self.topology.costs[node]:
-                if (quality := self.topology.qualities.get((sender, node), 1)) < 1:
-                    name, draw = self.interface(sender), f"numgen random mod {DRAWS} <"
-                    rules += [
-                        f"chain {name} {{",
-                        f'type filter hook ingress device "{name}" priority 1;',
-                        "icmpv6 type { nd-neighbor-solicit, nd-neighbor-advert } accept",
-                        f"meta pkttype host {draw} {_lost(unicast_delivery(quality))} drop",
-                        f"meta pkttype != host {draw} {_lost(quality)} drop",
-                        "}",
-                    ]
-            _feed([tool("nft"), "-f", "-"], [*rules, "}"])
-
-        self.in_each(self.topology.nodes, filter_arrivals)
-
     def remove(self, nodes: Sequence[str] | None = None) -> None:
         """Remove the namespaces that exist, and kill what runs in them and would keep them."""
         paths = [NAMESPACES / self.namespace(node) for node in nodes or self.topology.nodes]
@@ -177,7 +150,7 @@ class Wiring:
                 rules.append(f"{table} {{ chain ingress {{ {hook} }}; }}")
             if fault == "down":
                 _ip([f"link set {interface} down"])
-            _feed([tool("nft"), "-f", "-"], rules)
+            feed([tool("nft"), "-f", "-"], rules)
             if fault != "down":
                 _ip([f"link set {interface} up"])
 
@@ -233,10 +206,6 @@ def need_limit(proc: Path, name: str, count: int, what: str) -> None:
         )
 
 
-def _lost(delivery: float) -> int:
-    return min(round((1 - delivery) * DRAWS), DRAWS - 1)
-
-
 def _set_sysctls(node: str) -> None:
     for name, value in SYSCTLS.items():
         with open(f"/proc/sys/net/{name}", "wb", buffering=0) as setting:
@@ -244,10 +213,10 @@ def _set_sysctls(node: str) -> None:
 
 
 def _ip(lines: Iterable[str]) -> None:
-    _feed([tool("ip"), "-batch", "-"], lines)
+    feed([tool("ip"), "-batch", "-"], lines)
 
 
-def _feed(command: list[str], lines: Iterable[str]) -> None:
+def feed(command: list[str], lines: Iterable[str]) -> None:
     # The tool inherits the lab's lock, and Ctrl-C does not stop it half way.
     result = subprocess.run(
         command,

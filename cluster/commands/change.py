@@ -1,4 +1,4 @@
-"""`meshcluster fail`, `restore`, `cost` and `loss`."""
+"""`meshcluster fail`, `restore`, `cost`, `loss`, `rate` and `delay`."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -10,7 +10,8 @@ from cluster.commands.lab import check, open_lab, perform
 from cluster.errors import InputError
 from cluster.lab.lab import Lab
 from cluster.model import store
-from cluster.model.faults import Change, SetCost, SetLoss, describe, failure
+from cluster.model.faults import Change, SetCost, SetDelay, SetLoss, SetRate, describe, failure
+from cluster.model.units import parse_delay, parse_rate
 from cluster.report.terminal import say
 
 A = Annotated[str, typer.Argument(metavar="A", help="A node.")]
@@ -32,9 +33,12 @@ def fail(
     one_way: OneWay = False,
     verify: Verify = False,
     lab: options.LabName = None,
+    daemon: Annotated[
+        bool, typer.Option("--daemon", help="Fail only the node's daemon; its kernel forwards on.")
+    ] = False,
 ) -> None:
-    """Kill a node, or take a link's carrier down."""
-    _change(lab, verify, lambda _: [failure(a, b, silent, one_way)])
+    """Cut a node's power, or take a link's carrier down."""
+    _change(lab, verify, lambda _: [failure(a, b, silent, one_way, daemon)])
 
 
 def restore(
@@ -73,8 +77,34 @@ def loss(
     verify: Verify = False,
     lab: options.LabName = None,
 ) -> None:
-    """Have a link lose a share of the nodes' datagrams."""
+    """Have a link lose a share of its packets."""
     _change(lab, verify, lambda _: [SetLoss(a, b, value, one_way)])
+
+
+def rate(
+    a: A,
+    b: B,
+    value: Annotated[str, typer.Argument(metavar="RATE", help="Such as 10mbit; 0 for no limit.")],
+    one_way: OneWay = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Limit the bits a second that a link carries."""
+    change = SetRate(a, b, parse_rate(value), one_way)
+    _change(lab, verify, lambda _: [change])
+
+
+def delay(
+    a: A,
+    b: B,
+    value: Annotated[str, typer.Argument(metavar="TIME", help="Each way, such as 20ms; or 0.")],
+    one_way: OneWay = False,
+    verify: Verify = False,
+    lab: options.LabName = None,
+) -> None:
+    """Have a link delay its packets."""
+    change = SetDelay(a, b, parse_delay(value), one_way)
+    _change(lab, verify, lambda _: [change])
 
 
 def _change(name: str | None, verify: bool, choose: Callable[[Lab], list[Change]]) -> None:

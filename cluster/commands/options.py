@@ -150,7 +150,7 @@ NodeLogLevel = Annotated[LogLevel, typer.Option(help="How much the nodes log.")]
 Loss = Annotated[
     float,
     typer.Option(
-        metavar="FRACTION", callback=check_loss, help="Share of its datagrams each node drops."
+        metavar="FRACTION", callback=check_loss, help="Share of packets that each link loses."
     ),
 ]
 NodeFlags = Annotated[
@@ -229,12 +229,10 @@ def radio_topology(topology: Topology, backend: str) -> Topology:
         else "Links: none"
     )
     if backend != SIM and not BACKENDS[backend].loses_frames:
-        limit = (
-            "only the nodes' own datagrams are lost, and no data"
-            if BACKENDS[backend].forwards
-            else "there is no multicast, so nodes see only the loss that retries leave"
+        say(
+            f"note: on the {backend} backend there is no multicast, so nodes see only the loss "
+            "that retries leave; the netns backend has whole radios"
         )
-        say(f"note: on the {backend} backend {limit}; the netns backend has whole radios")
     return topology
 
 

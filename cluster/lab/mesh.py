@@ -26,7 +26,8 @@ from cluster.model.edits import (
     SetGateway,
     millionths,
 )
-from cluster.model.faults import Change, SetCost, SetLoss, check_node, failure
+from cluster.model.faults import Change, SetCost, SetDelay, SetLoss, SetRate, check_node, failure
+from cluster.model.units import parse_delay, parse_rate
 from cluster.topology import Topology
 from cluster.verify.wait import Verdict
 
@@ -99,13 +100,21 @@ class Mesh:
         return answer
 
     async def fail(
-        self, a: Hashable, b: Hashable | None = None, *, silent: bool = False, one_way: bool = False
+        self,
+        a: Hashable,
+        b: Hashable | None = None,
+        *,
+        silent: bool = False,
+        one_way: bool = False,
+        daemon: bool = False,
     ) -> None:
-        """Kill a node, or take a link's carrier down.
+        """Cut a node's power, or take a link's carrier down.
 
         `silent` freezes the node, or has the link drop all. `one_way` drops only from a to b.
+        `daemon` fails only the node's daemon, so that its kernel forwards on.
         """
-        await self._apply(failure(self._id(a), None if b is None else self._id(b), silent, one_way))
+        other = None if b is None else self._id(b)
+        await self._apply(failure(self._id(a), other, silent, one_way, daemon))
 
     async def restore(self, a: Hashable | None = None, b: Hashable | None = None) -> None:
         """Bring back a node, a link, or all that has failed. Costs and partial loss stay."""
@@ -118,7 +127,7 @@ class Mesh:
         await self._apply(SetCost.of(self._id(a), self._id(b), cost, one_way))
 
     async def loss(self, a: Hashable, b: Hashable, loss: float, *, one_way: bool = False) -> None:
-        """Have a link lose this share of the nodes' datagrams."""
+        """Have a link lose this share of its packets."""
         await self._apply(SetLoss(self._id(a), self._id(b), loss, one_way))
 
     async def link(self, a: Hashable, b: Hashable, cost: float = 1) -> None:
@@ -141,6 +150,18 @@ class Mesh:
     async def gateway(self, node: Hashable, *, off: bool = False) -> None:
         """Have a node announce the default routes, or with `off` withdraw them."""
         await self._edit(SetGateway(self._id(node), not off))
+
+    async def rate(
+        self, a: Hashable, b: Hashable, rate: float | str, *, one_way: bool = False
+    ) -> None:
+        """Limit a link to so many bits a second, or to a rate such as "10mbit". 0 is no limit."""
+        await self._apply(SetRate(self._id(a), self._id(b), parse_rate(rate), one_way))
+
+    async def delay(
+        self, a: Hashable, b: Hashable, delay: float | str, *, one_way: bool = False
+    ) -> None:
+        """Have a link delay its packets by so many seconds each way, or by such as "20ms"."""
+        await self._apply(SetDelay(self._id(a), self._id(b), parse_delay(delay), one_way))
 
     async def play(
         self, scenario: str | os.PathLike[str], timeout: float | None = None

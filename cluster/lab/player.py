@@ -28,6 +28,9 @@ class Player:
     def __init__(
         self, network: Network, steps: Sequence[Step], tell: Callable[[str], None] = lambda _: None
     ) -> None:
+        for action in (action for step in steps for action in step.actions):
+            for change in action if isinstance(action, list) else ():
+                network.check_change(change)
         self.checkpoints: list[Checkpoint] = []
         self._network = network
         self._steps = steps

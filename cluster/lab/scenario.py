@@ -26,11 +26,14 @@ from cluster.model.faults import (
     RestoreLink,
     RestoreNode,
     SetCost,
+    SetDelay,
     SetLoss,
+    SetRate,
     check_node,
     failure,
 )
 from cluster.model.record import Record
+from cluster.model.units import parse_delay, parse_rate
 from cluster.topology.source import open_source
 from meshnode.cost import UNIT, parse_cost
 
@@ -48,14 +51,18 @@ USAGES = {
     "wait": Usage("wait SECONDS", range(1, 2)),
     "verify": Usage("verify", range(1)),
     "fail": Usage(
-        "fail A [B] [--silent | --one-way]", range(1, 3), ("--silent", "--freeze", "--one-way")
+        "fail A [B] [--silent | --one-way] [--daemon]",
+        range(1, 3),
+        ("--silent", "--freeze", "--one-way", "--daemon"),
     ),
-    "freeze": Usage("freeze A", range(1, 2)),
-    "stall": Usage("stall A SECONDS", range(2, 3)),
-    "restart": Usage("restart A", range(1, 2)),
+    "freeze": Usage("freeze A [--daemon]", range(1, 2), ("--daemon",)),
+    "stall": Usage("stall A SECONDS [--daemon]", range(2, 3), ("--daemon",)),
+    "restart": Usage("restart A [--daemon]", range(1, 2), ("--daemon",)),
     "restore": Usage("restore A [B], or restore --all", range(3), ("--all",)),
     "cost": Usage("cost A B COST [--one-way]", range(3, 4), ("--one-way",)),
     "loss": Usage("loss A B FRACTION [--one-way]", range(3, 4), ("--one-way",)),
+    "rate": Usage("rate A B RATE [--one-way]", range(3, 4), ("--one-way",)),
+    "delay": Usage("delay A B TIME [--one-way]", range(3, 4), ("--one-way",)),
     "split": Usage("split A... [--silent]", range(1, 2**31), ("--silent",)),
     "heal": Usage("heal", range(1)),
     "link": Usage("link A B [--cost C]", range(2, 4), ("--cost",)),
@@ -169,7 +176,12 @@ class _Planner:
         if verb not in USAGES:
             raise InputError(f"there is no step {verb!r}; choose from: {', '.join(USAGES)}")
         usage, actions = USAGES[verb], None
-        if len(words) - 1 in usage.counts and len(flags) <= 1 and set(flags) <= set(usage.flags):
+        exclusive = [flag for flag in flags if flag != "--daemon"]
+        if (
+            len(words) - 1 in usage.counts
+            and len(exclusive) <= 1
+            and set(flags) <= set(usage.flags)
+        ):
             actions = self._actions(words, flags)
         if actions is None:
             raise InputError(f"write this step as: {usage.text}. Quote an id that has spaces.")
@@ -189,21 +201,21 @@ class _Planner:
         self._cut = [(a, b) for a, b in self._cut if b in self._topology.costs.get(a, ())]
 
     def _actions(self, words: list[str], flags: list[str]) -> list[Action] | None:
-        one_way = "--one-way" in flags
+        one_way, daemon = "--one-way" in flags, "--daemon" in flags
         match words:
             case ["wait", seconds]:
                 return [_seconds(seconds)]
             case ["verify"]:
                 return [Verify()]
             case ["fail", a, *rest]:
-                silent = bool(flags) and not one_way
-                return [[failure(a, rest[0] if rest else None, silent, one_way)]]
+                silent = "--silent" in flags or "--freeze" in flags
+                return [[failure(a, rest[0] if rest else None, silent, one_way, daemon)]]
             case ["freeze", node]:
-                return [[FailNode(node, "frozen")]]
+                return [[FailNode(node, "frozen", daemon)]]
             case ["stall", node, seconds]:
-                return [[FailNode(node, "frozen")], _seconds(seconds), [RestoreNode(node)]]
+                return [[FailNode(node, "frozen", daemon)], _seconds(seconds), [RestoreNode(node)]]
             case ["restart", node]:
-                return [[FailNode(node), RestoreNode(node)]]
+                return [[FailNode(node, "killed", daemon), RestoreNode(node)]]
             case ["restore"] if flags:
                 self._cut = []
                 nodes = map(RestoreNode, self._conditions.nodes)
@@ -216,6 +228,10 @@ class _Planner:
                 return [[SetCost(a, b, parse_cost(cost), one_way)]]
             case ["loss", a, b, loss]:
                 return [[SetLoss(a, b, _fraction(loss), one_way)]]
+            case ["rate", a, b, rate]:
+                return [[SetRate(a, b, parse_rate(rate), one_way)]]
+            case ["delay", a, b, delay]:
+                return [[SetDelay(a, b, parse_delay(delay), one_way)]]
             case ["split", *side]:
                 return [self._split_off(side, "silent" if flags else "down")]
             case ["link", a, b, *rest] if len(rest) == len(flags):

@@ -150,4 +150,7 @@ def apply_edit(edit: Edit, topology: Topology, conditions: Conditions) -> None:
 def _forget(conditions: Conditions, *keys: object) -> None:
     for table in vars(conditions).values():
         for key in keys:
-            table.pop(key, None)
+            if isinstance(table, set):
+                table.discard(key)
+            else:
+                table.pop(key, None)

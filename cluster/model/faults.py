@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar, get_args
 
 from cluster.errors import InputError
+from cluster.model.units import check_delay, check_rate, format_rate
 from cluster.topology import Topology
 from meshnode.cost import MAX_COST, UNIT, format_cost, parse_cost
 
@@ -22,8 +23,11 @@ LinkFault: TypeAlias = Literal["down", "silent"]
 
 @dataclass(frozen=True)
 class FailNode:
+    """The whole router stops, forwarding too, unless `daemon_only`."""
+
     node: str
     how: NodeFault = "killed"
+    daemon_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class SetCost:
 
 @dataclass(frozen=True)
 class SetLoss:
-    """The share of its datagrams that a drops on the way to b, and b to a unless `one_way`.
+    """The share of packets that is lost from a to b, and from b to a unless `one_way`.
 
     One way it may be 1, which leaves a link that works only the other way and is not used.
     """
@@ -88,15 +92,39 @@ class SetLoss:
     one_way: bool = False
 
 
-Change: TypeAlias = FailNode | RestoreNode | FailLink | RestoreLink | SetCost | SetLoss
+@dataclass(frozen=True)
+class SetRate:
+    """The most bits a second from a to b, and from b to a unless `one_way`. 0 is no limit."""
+
+    a: str
+    b: str
+    bits: float
+    one_way: bool = False
 
 
-def failure(a: str, b: str | None, silent: bool, one_way: bool) -> Change:
+@dataclass(frozen=True)
+class SetDelay:
+    """The time added from a to b, and from b to a unless `one_way`."""
+
+    a: str
+    b: str
+    seconds: float
+    one_way: bool = False
+
+
+Change: TypeAlias = (
+    FailNode | RestoreNode | FailLink | RestoreLink | SetCost | SetLoss | SetRate | SetDelay
+)
+
+
+def failure(a: str, b: str | None, silent: bool, one_way: bool, daemon: bool = False) -> Change:
     """Return what `fail` means, as a command and in a scenario."""
     if b is None:
         if one_way:
             raise InputError("--one-way needs the two ends of a link")
-        return FailNode(a, "frozen" if silent else "killed")
+        return FailNode(a, "frozen" if silent else "killed", daemon)
+    if daemon:
+        raise InputError("--daemon is for a node, not a link")
     if one_way:
         return SetLoss(a, b, 1.0, one_way=True)
     return FailLink(a, b, "silent" if silent else "down")
@@ -104,6 +132,8 @@ def failure(a: str, b: str | None, silent: bool, one_way: bool) -> Change:
 
 def describe(change: Change) -> str:
     match change:
+        case FailNode(node, how, True):
+            return f"The daemon of node {node} is {how}."
         case FailNode(node, how):
             return f"Node {node} is {how}."
         case RestoreNode(node):
@@ -118,6 +148,11 @@ def describe(change: Change) -> str:
             return f"Link {a} -> {b} carries nothing."
         case SetLoss(a, b, loss, one_way):
             return f"Link {a} {'->' if one_way else '<->'} {b} has loss {loss:g}."
+        case SetRate(a, b, bits, one_way):
+            limit = f"carries {format_rate(bits)}" if bits else "has no rate limit"
+            return f"Link {a} {'->' if one_way else '<->'} {b} {limit}."
+        case SetDelay(a, b, seconds, one_way):
+            return f"Link {a} {'->' if one_way else '<->'} {b} has delay {seconds * 1000:g} ms."
 
 
 def link_key(a: str, b: str) -> tuple[str, str]:
@@ -155,6 +190,14 @@ class Conditions:
     costs: dict[tuple[str, str], int] = field(default_factory=dict)
     """By (sender, receiver), as is `losses`."""
     losses: dict[tuple[str, str], float] = field(default_factory=dict)
+    rates: dict[tuple[str, str], float] = field(default_factory=dict)
+    delays: dict[tuple[str, str], float] = field(default_factory=dict)
+    forwarding: set[str] = field(default_factory=set)
+    """Those of `nodes` of which only the daemon has failed."""
+
+    def is_dark(self, node: str) -> bool:
+        """Whether the node has failed as a whole, so that no packet enters or leaves it."""
+        return node in self.nodes and node not in self.forwarding
 
     def apply(self, change: Change, topology: Topology) -> None:
         """Take in a change, or raise InputError and stay the same. Repeating one is harmless."""
@@ -163,12 +206,16 @@ class Conditions:
         else:
             check_link(topology, change.a, change.b)
         match change:
-            case FailNode(node, how):
+            case FailNode(node, how, daemon_only):
+                if daemon_only and self.is_dark(node):
+                    raise InputError(f"node {node!r} has failed as a whole; restore it first")
                 if how == "frozen" and self.nodes.get(node) == "killed":
                     raise InputError(f"node {node!r} is killed; restore it before freezing it")
                 self.nodes[node] = _one_of(how, get_args(NodeFault))
+                (self.forwarding.add if daemon_only else self.forwarding.discard)(node)
             case RestoreNode(node):
                 self.nodes.pop(node, None)
+                self.forwarding.discard(node)
             case FailLink(a, b, fault):
                 self.links[link_key(a, b)] = _one_of(fault, get_args(LinkFault))
             case RestoreLink(a, b):
@@ -183,16 +230,22 @@ class Conditions:
             case SetLoss(a, b, loss, one_way):
                 share = loss if loss == 1 and one_way else check_loss(loss)
                 self.losses.update(dict.fromkeys(_directions(a, b, one_way), share))
+            case SetRate(a, b, bits, one_way):
+                _set_or_clear(self.rates, _directions(a, b, one_way), check_rate(bits))
+            case SetDelay(a, b, seconds, one_way):
+                _set_or_clear(self.delays, _directions(a, b, one_way), check_delay(seconds))
 
     def changes(self) -> list[Change]:
         """Return changes that lead from the topology to these conditions."""
         lossy = {way: loss for way, loss in self.losses.items() if loss < 1}
         return [
-            *(FailNode(node, how) for node, how in self.nodes.items()),
+            *(FailNode(node, how, node in self.forwarding) for node, how in self.nodes.items()),
             *(FailLink(a, b, how) for (a, b), how in self.links.items()),
             *(SetCost(*entry) for entry in _paired(self.costs)),
             *(SetLoss(*entry) for entry in _paired(lossy)),
             *(SetLoss(a, b, 1.0, one_way=True) for a, b in self._dead_ways()),
+            *(SetRate(*entry) for entry in _paired(self.rates)),
+            *(SetDelay(*entry) for entry in _paired(self.delays)),
         ]
 
     def _dead_ways(self) -> list[tuple[str, str]]:
@@ -217,6 +270,13 @@ class Conditions:
         for node in self.nodes:
             current.remove_node(node)
         return current
+
+
+def _set_or_clear(values: dict[T, float], keys: list[T], value: float) -> None:
+    for key in keys:
+        values[key] = value
+        if not value:
+            del values[key]
 
 
 def _one_of(fault: T, known: tuple[str, ...]) -> T:

@@ -11,7 +11,16 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cluster.model.faults import Change, Conditions, FailLink, FailNode, SetCost, SetLoss
+from cluster.model.faults import (
+    Change,
+    Conditions,
+    FailLink,
+    FailNode,
+    SetCost,
+    SetDelay,
+    SetLoss,
+    SetRate,
+)
 from cluster.model.settings import Settings
 from cluster.topology import Topology
 
@@ -88,6 +97,9 @@ class Record:
                 "links": [[*link, how] for link, how in conditions.links.items()],
                 "costs": [[*link, cost] for link, cost in conditions.costs.items()],
                 "losses": [[*link, loss] for link, loss in conditions.losses.items()],
+                "rates": [[*link, bits] for link, bits in conditions.rates.items()],
+                "delays": [[*link, seconds] for link, seconds in conditions.delays.items()],
+                "forwarding": sorted(conditions.forwarding),
             },
         }
 
@@ -110,11 +122,14 @@ class Record:
         plain = {name: document[name] for name in PLAIN_FIELDS}
         record = cls(topology, settings, directory.name, directory=directory, **plain)
         stored = document["conditions"]
+        forwarding = stored.get("forwarding", ())
         changes: list[Change] = [
-            *(FailNode(node, how) for node, how in stored["nodes"].items()),
+            *(FailNode(node, how, node in forwarding) for node, how in stored["nodes"].items()),
             *(FailLink(a, b, how) for a, b, how in stored["links"]),
             *(SetCost(a, b, cost, one_way=True) for a, b, cost in stored["costs"]),
             *(SetLoss(a, b, loss, one_way=True) for a, b, loss in stored["losses"]),
+            *(SetRate(a, b, bits, one_way=True) for a, b, bits in stored.get("rates", ())),
+            *(SetDelay(a, b, delay, one_way=True) for a, b, delay in stored.get("delays", ())),
         ]
         for change in changes:
             record.conditions.apply(change, topology)

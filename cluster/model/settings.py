@@ -15,7 +15,7 @@ class Settings:
     logs: Path | None = None
     """Where to keep the nodes' logs. Without it they go when the network does."""
     loss: float = 0.0
-    """The share of its datagrams that each node drops."""
+    """The share of packets that each link loses."""
     extra: tuple[str, ...] = ()
     """More flags for every `meshnode start`."""
     auth: bool = False

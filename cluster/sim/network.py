@@ -16,6 +16,7 @@ from cluster.model.faults import (
     RestoreLink,
     RestoreNode,
     SetCost,
+    SetDelay,
     SetLoss,
     check_link,
     link_key,
@@ -190,6 +191,8 @@ class Simulation:
                 for here, there in [(a, b)] if one_way else [(a, b), (b, a)]:
                     self._set_channel_cost(here, there, cost)
                 self._set_link(a, b)
+            case SetDelay(a, b, seconds, one_way):
+                self.weather(a, b, one_way).delay(seconds)
             case FailLink(a, b) | RestoreLink(a, b) | SetLoss(a, b):
                 self._set_link(a, b)
 

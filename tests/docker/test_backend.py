@@ -47,9 +47,7 @@ def test_every_operation_of_a_lab(image, tmp_path):
     assert "4 nodes, 3 links" in verified("restore", "1")
     assert "LOWER_UP" not in inside("1", "ip link show link0")
     assert "4 nodes, 3 links" in verified("fail", "0", "1", "--silent")
-    link = inside("1", "ip link show link0; tc qdisc show dev link0")
-    assert "LOWER_UP" in link
-    assert "limit 0p" in link
+    assert "LOWER_UP" in inside("1", "ip link show link0")
     assert "3 nodes, 1 link" in verified("fail", "3", "--freeze")
     meshcluster("cost", "2", "3", "2.5")
     assert "4 nodes, 4 links" in verified("restore", "--all")

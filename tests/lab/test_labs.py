@@ -86,7 +86,7 @@ def test_netns_lab_routes_around_its_most_central_node(cli):
     pings("a", "tail")
     assert cli("ping", "a", central, "-c1", status=None).returncode != 0
 
-    assert crosses("hub", "a")
+    assert crosses("a", "b") and not crosses("hub", "a")
     cli("fail", "hub", "a", "--silent")
     cli("fail", "hub", "b")
     cli("cost", "hub", "c", "2", "--one-way")
