@@ -19,7 +19,7 @@ from pathlib import Path
 from cluster.topology import load_topology
 from tests.release.trees import NEW, RELEASE, ROOT, Tree, extract_release
 
-ROUNDS = 5
+ROUNDS = 3
 MOST_OF_RELEASE = 1.5
 MOST_MEGABYTES = 500
 

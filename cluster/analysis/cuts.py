@@ -5,6 +5,7 @@ from typing import Any
 
 from cluster.analysis.finding import Finding
 from cluster.analysis.network import Network, counted, first, outside_largest
+from cluster.progress import tracked
 from cluster.reference.blocks import block_tree
 
 SEARCH_STEPS = 4_000_000
@@ -95,7 +96,7 @@ def _search_block(network: Network, weight: dict[str, int], result: SecondFailur
     tries = max(SEARCH_STEPS // (len(block) + sum(map(len, block.values()))), 1)
     result.untried.update(order[tries:])
     most, pair = 0, []
-    for failed in order[:tries]:
+    for failed in tracked(order[:tries], "trying second failures"):
         rest = block_tree(block, next(iter(block[failed])), without=failed)
         for node, pieces in rest.pieces(weight).items():
             lost = outside_largest(pieces)

@@ -8,6 +8,7 @@ from cluster.analysis import proposals
 from cluster.analysis.finding import Finding
 from cluster.analysis.network import Network, counted
 from cluster.analysis.proposals import FEW, Proposal, hops_from, proposal
+from cluster.progress import tracked
 from cluster.reference.blocks import BlockTree, Graph
 
 if TYPE_CHECKING:
@@ -164,7 +165,7 @@ def _shortcut(network: Network, graph: Graph, sites: "Sites | None") -> tuple[st
     ends = sorted({*spread, weakest, max(nodes, key=from_weakest.__getitem__)})
     columns = ends + sorted(set(nodes) - set(ends))
     kind = np.int16 if len(nodes) < 2**14 else np.int32
-    rows = (hops_from(graph, end) for end in ends)
+    rows = (hops_from(graph, end) for end in tracked(ends, "looking for a new link"))
     hops: Any = np.array([[row[node] for node in columns] for row in rows], kind)
     pairs = [(a, b) for a, b in combinations(range(len(ends)), 2) if hops[a, b] > 1]
     km = {(a, b): far for a in ends for far, b in sites.near(a)} if sites else {}

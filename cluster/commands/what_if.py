@@ -15,6 +15,7 @@ from cluster.model.gateways import add_gateways
 from cluster.report.destination import write_stdout
 from cluster.report.document import FORMAT
 from cluster.report.output import findings_text
+from cluster.report.working import showing_progress
 from cluster.signals import interruptible
 from cluster.topology import Topology
 from meshnode.cost import UNIT, parse_cost
@@ -46,7 +47,7 @@ def what_if(
     """
     if not (fail or fail_link or add_link):
         raise InputError("nothing to try: give --fail NODE, --fail-link A,B or --add-link A,B")
-    with interruptible("the analysis is stopped"):
+    with interruptible("the analysis is stopped"), showing_progress():
         topology = options.read_topology(sources, seed, cost, input_format, without_links)
         add_gateways(topology, [_node(topology, name, "--gateway") for name in gateways or ()])
         findings = analysis.what_if(
@@ -72,7 +73,7 @@ def compare(
 
     Exit status: 0 done, 1 failed, 2 bad input.
     """
-    with interruptible("the comparison is stopped"):
+    with interruptible("the comparison is stopped"), showing_progress():
         old, new = (
             options.read_topology(source, seed, cost, input_format, without_links)
             for source in (before, after)
