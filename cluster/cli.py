@@ -19,6 +19,7 @@ from cluster.commands import (
     lab,
     run,
     scenario,
+    traffic,
     watch,
     what_if,
 )
@@ -67,6 +68,7 @@ _add(edit.remove)
 _add(edit.gateway)
 _add(scenario.play)
 _add(inspection.ping)
+_add(traffic.traffic)
 _add(inspection.logs)
 _add(inspection.execute, "exec", allow_interspersed_args=False)
 _add(lab.down)

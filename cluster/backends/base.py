@@ -6,10 +6,12 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 from cluster.backends import editing, node_file
+from cluster.backends.kernels import verify_with_kernels
 from cluster.backends.network import Network
 from cluster.errors import ClusterError, InputError
 from cluster.model.addresses import AddressPlan
@@ -96,6 +98,22 @@ class Backend(Network):
         self, timeout: float, progress: Callable[[Progress], None] | None = None
     ) -> Verdict:
         """Check the nodes against the topology as it now stands, in real time."""
+        if not self.installs:
+            return await self._collect(timeout, progress)
+        return await verify_with_kernels(self, partial(self._collect, timeout), timeout, progress)
+
+    @property
+    def installs(self) -> bool:
+        """Whether the nodes put their own routes into kernels of their own."""
+        return self.forwards and self.settings.mode == "full"
+
+    def namespaces(self, nodes: Sequence[str]) -> dict[str, Path]:
+        """Return the network namespaces of working nodes, or say why they cannot be entered."""
+        raise InputError(f"nodes on the {self.record.backend} backend have no namespaces")
+
+    async def _collect(
+        self, timeout: float, progress: Callable[[Progress], None] | None
+    ) -> Verdict:
         return await collect(
             self,
             self.current(),

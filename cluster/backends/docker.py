@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 from cluster.backends import host, wirefilter
 from cluster.backends.base import Settings
 from cluster.backends.control import ControlClient
+from cluster.backends.namespaces import of_process
 from cluster.backends.network import log_name, make_key, make_log_directory
 from cluster.backends.shaping import ShapingBackend
 from cluster.backends.wiring import NEIGHBOURS_PER_LINK, need_limit
@@ -377,6 +378,11 @@ class DockerBackend(ShapingBackend):
 
     def _interface(self, a: str, b: str) -> str:
         return f"link{self.plan.link(a, b)}"
+
+    def namespaces(self, nodes: Sequence[str]) -> dict[str, Path]:
+        names = [self.container(node) for node in nodes]
+        pids = docker("inspect", "--format={{.State.Pid}}", *names).split() if names else []
+        return {n: of_process(pid, self.record.token) for n, pid in zip(nodes, pids, strict=True)}
 
     def link_name(self, node: str, neighbour: str) -> dict[str, str]:
         return {"interface": self._interface(node, neighbour)}

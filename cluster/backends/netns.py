@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cluster.backends.local import LocalBackend
 from cluster.backends.shaping import ShapingBackend
-from cluster.backends.wiring import Wiring, feed, need_root, tool
+from cluster.backends.wiring import NAMESPACES, Wiring, feed, need_root, tool
 from cluster.model.faults import LinkFault
 from meshnode.runtime.kernel.routes import PROTOCOL
 
@@ -71,6 +71,9 @@ class NetnsBackend(ShapingBackend, LocalBackend):
             lines = [f"route flush table all proto {number}" for number in ROUTE_PROTOCOLS]
             for family in "-4", "-6":
                 feed([*self.enter(node), tool("ip"), family, "-batch", "-"], lines)
+
+    def namespaces(self, nodes: Sequence[str]) -> dict[str, Path]:
+        return {node: NAMESPACES / self.wiring.namespace(node) for node in nodes}
 
     def link_arguments(self, node: str) -> list[str]:
         arguments = [

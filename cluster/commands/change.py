@@ -9,6 +9,8 @@ from cluster.commands import options
 from cluster.commands.lab import check, open_lab, perform
 from cluster.errors import InputError
 from cluster.lab.lab import Lab
+from cluster.lab.packets.outage import OutageWatch
+from cluster.lab.packets.words import describe_outage
 from cluster.model import store
 from cluster.model.faults import Change, SetCost, SetDelay, SetLoss, SetRate, describe, failure
 from cluster.model.units import parse_delay, parse_rate
@@ -109,10 +111,19 @@ def delay(
 
 def _change(name: str | None, verify: bool, choose: Callable[[Lab], list[Change]]) -> None:
     name = store.choose(name)
-    with store.locked(name, say):
-        lab = open_lab(name)
-        if changes := choose(lab):
-            perform(lab, lab.apply(changes), "repeat the command to finish the change")
-    say("\n".join(map(describe, changes)) or "Nothing has failed.")
-    if verify:
-        check(lab, None)
+    with OutageWatch() as watch:
+        with store.locked(name, say):
+            lab = open_lab(name)
+            if changes := choose(lab):
+                if verify:
+                    watch.start(lab.backend, changes)
+                perform(lab, lab.apply(changes), "repeat the command to finish the change")
+        say("\n".join(map(describe, changes)) or "Nothing has failed.")
+        if verify:
+            check(lab, None)
+        if outage := watch.stop():
+            say(describe_outage(outage))
+            if outage.seconds is None:
+                raise typer.Exit(1)
+        elif watch.obstacle:
+            say(f"note: {watch.obstacle}")

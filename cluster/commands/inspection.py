@@ -14,6 +14,8 @@ from cluster.commands import options
 from cluster.commands.lab import open_lab, perform
 from cluster.errors import ClusterError, InputError
 from cluster.lab.lab import Lab
+from cluster.lab.packets.reach import ping_all
+from cluster.lab.packets.words import describe_reach
 from cluster.model import store
 from cluster.model.faults import Conditions, check_node, describe, link_key
 from cluster.report.terminal import counted, disarmed, say
@@ -29,7 +31,7 @@ def ls(as_json: options.Json = False) -> None:
     if as_json:
         print(json.dumps({"format": FORMAT, "labs": labs}))
     elif labs:
-        _print_table(["name", "state", "backend", "nodes", "links", "faults", "started"], labs)
+        print_table(["name", "state", "backend", "nodes", "links", "faults", "started"], labs)
     else:
         say(f"No lab is up in {store.root()}.")
     for lab in labs:
@@ -82,7 +84,7 @@ def status(
     size = f"{counted(len(nodes), 'node')}, {counted(record.topology.link_count, 'link')}"
     print(f"Lab {record.name} on {record.backend}: {size}{loss}{radio}\n")
     rows = [{"node": node, **row} for node, row in nodes.items()]
-    _print_table(list(rows[0]), rows)
+    print_table(list(rows[0]), rows)
     if changes:
         print("", *(disarmed(describe(change)) for change in changes), sep="\n")
 
@@ -100,7 +102,7 @@ def _node_row(lab: Lab, node: str, answer: dict[str, Any] | None) -> dict[str, A
     return row
 
 
-def _print_table(columns: list[str], rows: list[dict[str, Any]]) -> None:
+def print_table(columns: list[str], rows: list[dict[str, Any]]) -> None:
     """One line a row whatever the terminal's width, so that grep and awk can read it."""
     lines = [[name.upper() for name in columns]]
     lines += [[_cell(row.get(name)) for name in columns] for row in rows]
@@ -145,15 +147,29 @@ def execute(
 
 
 def ping(
-    a: Annotated[str, typer.Argument(metavar="A", help="The node that sends.")],
-    b: Annotated[str, typer.Argument(metavar="B", help="The node that answers.")],
+    a: Annotated[str | None, typer.Argument(metavar="[A]", help="The node that sends.")] = None,
+    b: Annotated[str | None, typer.Argument(metavar="[B]", help="The node that answers.")] = None,
     ipv4: Annotated[bool, typer.Option("-4/-6", help="IPv4 or IPv6.")] = False,
     count: Annotated[int, typer.Option("--count", "-c", metavar="N", min=1, help="Pings.")] = 3,
     lab: options.LabName = None,
+    everyone: Annotated[
+        bool, typer.Option("--all", help="Test every pair, and show who cannot reach whom.")
+    ] = False,
+    as_json: options.Json = False,
 ) -> None:
-    """Ping one node from another, over the routes that the nodes installed."""
-    opened = open_lab(store.choose(lab))
-    backend = opened.backend
+    """Ping one node from another, or all from all, over the routes that the nodes installed."""
+    if (a is not None) if everyone else (b is None):
+        raise InputError("give two nodes, or --all")
+    if as_json and not everyone:
+        raise InputError("--json goes with --all")
+    backend = open_lab(store.choose(lab)).backend
+    if a is None or b is None:
+        reach = ping_all(backend, ipv4, count)
+        document = {"format": FORMAT, "pairs": reach.pairs, **vars(reach)}
+        print(
+            *[json.dumps(document)] if as_json else map(disarmed, describe_reach(reach)), sep="\n"
+        )
+        raise typer.Exit(0 if reach else 1)
     for node in a, b:
         check_node(backend.topology, node)
     _become(backend.exec_command(a, backend.ping_command(a, b, ipv4, count)))

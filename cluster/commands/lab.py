@@ -23,6 +23,7 @@ from cluster.report.result import run_result
 from cluster.report.table import print_failure
 from cluster.report.terminal import ProgressDisplay, counted, say
 from cluster.signals import run_interruptibly
+from cluster.verify.wait import Verdict
 
 T = TypeVar("T")
 
@@ -135,7 +136,7 @@ def verify(
     check(opened, timeout, wanted)
 
 
-def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> None:
+def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Verdict:
     """Verify, and write the output that is `wanted`. Exit if the values are not exact."""
     record = lab.record
     topology = record.conditions.current(record.topology)
@@ -155,6 +156,7 @@ def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Non
         output.deliver(run_result(verdict, topology, timing), wanted)
     if not verdict.converged:
         raise typer.Exit(1)
+    return verdict
 
 
 def down(name: options.LabArgument = None, lab: options.LabName = None) -> None:

@@ -15,6 +15,10 @@ from typing import Any
 from cluster.backends import Backend
 from cluster.backends.sim import SimBackend
 from cluster.errors import ClusterError, InputError
+from cluster.lab.packets.counters import Agreement, check_flows, measure
+from cluster.lab.packets.outage import Outage, OutageWatch
+from cluster.lab.packets.reach import Reach, ping_all
+from cluster.lab.packets.sockets import in_thread, routed
 from cluster.lab.player import Checkpoint, Player
 from cluster.lab.scenario import read_scenario
 from cluster.model.edits import (
@@ -209,6 +213,38 @@ class Mesh:
         ):
             raise ClusterError(f"cannot ping from node {a!r}: {result.stderr or result.stdout}")
         return result.returncode == 0
+
+    async def ping_all(self, *, ipv4: bool = False, count: int = 3) -> Reach:
+        """Test every pair of working nodes. The result is true only if all get through."""
+        return await in_thread(ping_all, await self._network(), ipv4, count)
+
+    async def traffic(self, flows: int | None = None) -> dict[str, Agreement]:
+        """Verify, send real packets, and return the kernels' counts beside each kind of load."""
+        network = routed(await self._network(), "traffic")
+        check_flows(flows)
+        found = await in_thread(measure, network, (await self.verify()).statuses, flows)
+        return {each.metric: each for each in found}
+
+    async def outage(
+        self,
+        a: Hashable,
+        b: Hashable | None = None,
+        *,
+        silent: bool = False,
+        one_way: bool = False,
+        daemon: bool = False,
+    ) -> Outage:
+        """Do as `fail` and `verify` do, and return how long real traffic was interrupted."""
+        network = routed(await self._network(), "outage to measure")
+        change = failure(self._id(a), None if b is None else self._id(b), silent, one_way, daemon)
+        with OutageWatch() as watch:
+            await in_thread(watch.start, network, [change])
+            if not watch.obstacle:
+                await self._apply(change)
+                await self.verify()
+            if (outage := watch.stop()) is None:
+                raise ClusterError(str(watch.obstacle))
+        return outage
 
     async def _network(self) -> Backend | SimBackend:
         await asyncio.sleep(0)  # the simulator never gives way, so a cancellation gets in here

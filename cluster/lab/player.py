@@ -1,11 +1,15 @@
 """Plays a scenario on any network, by that network's clock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from cluster.backends.network import Network
-from cluster.lab.scenario import Step, Verify, Wait
+from cluster.lab.packets.outage import OutageWatch
+from cluster.lab.packets.sockets import in_thread, routed
+from cluster.lab.packets.steps import run_step
+from cluster.lab.packets.words import describe_outage
+from cluster.lab.scenario import Action, Step, Verify, Wait
 from cluster.verify.collector import Progress, Verdict
 
 
@@ -41,19 +45,31 @@ class Player:
         self, timeout: float, progress: Callable[[Progress], None] | None = None
     ) -> Verdict:
         """Take the steps until a `verify` fails, and return the last verdict."""
+        actions = [action for step in self._steps for action in step.actions]
+        for action in actions:
+            if isinstance(action, Verify) and action.then:
+                routed(self._network, action.then)
+        with OutageWatch() as self._watch:
+            return await self._play(timeout, progress, iter([*actions[1:], Verify()]))
+
+    async def _play(
+        self, timeout: float, progress: Callable[[Progress], None] | None, ahead: Iterator[Action]
+    ) -> Verdict:
         network, verdict = self._network, None
         self._began = self._changed = network.now()
         for step in self._steps:
             self._say(f"line {step.line}: {step.text}")
             for action in step.actions:
-                verdict = None
+                verdict, following = None, next(ahead)
                 if isinstance(action, Verify):
-                    verdict = await self._verify(step.line, timeout, progress)
+                    verdict = await self._verify(step.line, timeout, progress, action.then)
                     if not verdict.converged:
                         return verdict
                 elif isinstance(action, Wait):
                     await network.sleep(action.seconds)
                 else:
+                    if isinstance(action, list) and isinstance(following, Verify):
+                        self._watch.start(network, action)
                     self._changed = network.now()
                     await (
                         network.apply(action) if isinstance(action, list) else network.edit(action)
@@ -64,11 +80,23 @@ class Player:
         return verdict
 
     async def _verify(
-        self, line: int | None, timeout: float, progress: Callable[[Progress], None] | None
+        self,
+        line: int | None,
+        timeout: float,
+        progress: Callable[[Progress], None] | None,
+        then: str | None = None,
     ) -> Verdict:
         network = self._network
         began = network.now()
         verdict = await network.verify(timeout, progress)
+        if outage := self._watch.stop():
+            for text in describe_outage(outage).split("\n"):
+                self._say(f"  {text}")
+        if then and verdict.converged:
+            lines, verdict.mismatches = await in_thread(run_step, network, then, verdict.statuses)
+            verdict.converged = not verdict.mismatches
+            for text in lines:
+                self._say(f"  {text}")
         if not verdict.converged:
             self.checkpoints.append(Checkpoint(line, None))
             self._say("  not verified; the scenario stops here")

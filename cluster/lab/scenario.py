@@ -50,6 +50,8 @@ class Usage(NamedTuple):
 USAGES = {
     "wait": Usage("wait SECONDS", range(1, 2)),
     "verify": Usage("verify", range(1)),
+    "ping": Usage("ping --all", range(1), ("--all",)),
+    "traffic": Usage("traffic", range(1)),
     "fail": Usage(
         "fail A [B] [--silent | --one-way] [--daemon]",
         range(1, 3),
@@ -85,7 +87,8 @@ class Wait:
 
 @dataclass(frozen=True)
 class Verify:
-    pass
+    then: str | None = None
+    """A test with real packets that must pass too: `ping --all` or `traffic`."""
 
 
 Action: TypeAlias = list[Change] | Edit | Wait | Verify
@@ -207,6 +210,10 @@ class _Planner:
                 return [_seconds(seconds)]
             case ["verify"]:
                 return [Verify()]
+            case ["ping"] if flags:
+                return [Verify("ping --all")]
+            case ["traffic"]:
+                return [Verify("traffic")]
             case ["fail", a, *rest]:
                 silent = "--silent" in flags or "--freeze" in flags
                 return [[failure(a, rest[0] if rest else None, silent, one_way, daemon)]]

@@ -32,6 +32,8 @@ _GROUPS = {
     "status": "No status",
     "neighbours": "Wrong neighbours",
     "routes": "Wrong routes",
+    "kernel": "Kernels that do not forward as their nodes say",
+    "packets": "Real packets",
     "own": "Wrong values of their own",
     "network": "Wrong view of other nodes",
 }

@@ -24,7 +24,8 @@ class Mismatch:
     """One wrong value.
 
     `field` is a key of the status, a path into it such as `routes[c].distance`, `status` when
-    the node gave none, or `process` when it died.
+    the node gave none, or `process` when it died. `kernel[...]` is a route or a switch of its
+    kernel, and `packets` says what became of real ones.
     """
 
     node: str
@@ -43,6 +44,10 @@ class Mismatch:
     def __str__(self) -> str:
         if self.field == "process":
             problem = f"died: {self.reported}"
+        elif self.field == "packets":
+            problem = str(self.reported)
+        elif self.field == "kernel":
+            problem = "its kernel's routes and forwarding switches cannot be read"
         elif self.field == "status" and self.reported == SILENT:
             problem = "does not answer"
         elif self.expected == MISSING:

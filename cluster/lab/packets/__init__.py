@@ -1,0 +1,1 @@
+"""Real packets through a lab: who reaches whom, what each router carries, and outages."""
