@@ -26,7 +26,7 @@ from meshnode.runtime.kernel.netlink import CREATE, REPLACE, Netlink, attribute
 TOLERANCE = 0.05
 PACKETS = 200_000
 """About so many are sent for a metric, unless the number of flows is given."""
-USUAL_FLOWS = range(4, 2001)
+MIN_FLOWS = 4
 MAX_FLOWS = 10_000
 PORT = 20_000
 """Flows go to this port from those after it, so that a measurement can be repeated."""
@@ -131,7 +131,7 @@ class _Meter:
         self, metric: str, exchange: Exchange, targets: dict[str, list[Address]], halved: bool
     ) -> Agreement:
         share = PACKETS // max(sum(map(len, targets.values())), 1)
-        flows = self.flows or min(max(share, USUAL_FLOWS[0]), USUAL_FLOWS[-1])
+        flows = self.flows or min(max(share, MIN_FLOWS), MAX_FLOWS)
         counts = self._read()
         for node, addresses in targets.items():
             own = str(self.backend.plan.ipv6(node))
