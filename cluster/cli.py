@@ -11,6 +11,7 @@ import typer
 from cluster.commands import (
     analyze,
     campaign,
+    capture,
     change,
     collect,
     edit,
@@ -69,6 +70,8 @@ _add(edit.gateway)
 _add(scenario.play)
 _add(inspection.ping)
 _add(traffic.traffic)
+_add(capture.capture)
+_add(capture.decode)
 _add(inspection.logs)
 _add(inspection.execute, "exec", allow_interspersed_args=False)
 _add(lab.down)

@@ -12,12 +12,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cluster.backends import host, wirefilter
+from cluster.backends import host, tap, wirefilter
 from cluster.backends.base import Settings
 from cluster.backends.control import ControlClient
 from cluster.backends.namespaces import of_process
@@ -180,7 +180,7 @@ class DockerBackend(ShapingBackend):
         for end in a, b:  # either may have ended, or have lost its end already
             await self._work(attempt, "exec", "--user=0", self.container(end), *removal)
 
-    def running(self) -> dict[str, tuple[int, datetime]]:
+    def _running(self) -> dict[str, tuple[int, datetime]]:
         """Return the process id and the start of each node whose container runs."""
         nodes = {f"/{self.container(node)}": node for node in self.topology.nodes}
         fields = "--format={{.Name}} {{.State.Pid}} {{.State.StartedAt}}"
@@ -191,9 +191,17 @@ class DockerBackend(ShapingBackend):
             if len(row) == 3 and row[1] != "0"
         }
 
+    def capture(self, a: str, b: str, path: Path) -> AbstractContextManager[None]:
+        if os.geteuid():
+            raise ClusterError("capturing a link on the docker backend needs root")
+        if not {a, b} <= self._running().keys():
+            raise ClusterError("a link of a stopped container is gone; restore its node first")
+        namespace = self.namespaces([a])[a]
+        return tap.copying(tap.tap_interface(namespace, self._interface(a, b)), path)
+
     def unplugged(self) -> list[str]:
         """`docker restart` gives a new namespace. Of a lost link, blame the end started last."""
-        running, devices = self.running(), {}
+        running, devices = self._running(), {}
         for node, (pid, _) in running.items():
             with suppress(OSError):
                 devices[node] = re.findall(r"(\S+):", Path(f"/proc/{pid}/net/dev").read_text())

@@ -1,9 +1,11 @@
 """Each node in a network namespace, with real interfaces and kernel routes. Needs root."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 
+from cluster.backends import tap
 from cluster.backends.local import LocalBackend
 from cluster.backends.shaping import ShapingBackend
 from cluster.backends.wiring import NAMESPACES, Wiring, feed, need_root, tool
@@ -51,6 +53,10 @@ class NetnsBackend(ShapingBackend, LocalBackend):
     async def remove_link(self, a: str, b: str) -> None:
         await self.end_delays(a, b)
         self.wiring.remove_link(a, b)
+
+    def capture(self, a: str, b: str, path: Path) -> AbstractContextManager[None]:
+        namespace = NAMESPACES / self.wiring.namespace(a)
+        return tap.copying(tap.tap_interface(namespace, self.wiring.interface(b)), path)
 
     def enter(self, node: str) -> list[str]:
         return self.wiring.enter(node)

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import ClassVar
 
@@ -77,6 +78,10 @@ class Network(ABC):
     def unplugged(self) -> list[str]:
         """Return the nodes that were restarted behind the lab's back, and so lost their links."""
         return []
+
+    def capture(self, a: str, b: str, path: Path) -> AbstractContextManager[None]:
+        """Write the packets on a link of the topology to a pcap file, during a `with` block."""
+        raise InputError(f"the {self.record.backend} backend cannot capture a link")
 
     async def edit(self, edit: Edit) -> None:
         """Add or remove a node or a link, or set a gateway, in `topology` too."""

@@ -1,9 +1,10 @@
 """One operating-system process per node, linked by UDP ports on loopback. Needs no root."""
 
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
+from pathlib import Path
 
-from cluster.backends import host
+from cluster.backends import host, tap
 from cluster.backends.local import LocalBackend
 from cluster.model import store
 from cluster.model.faults import LinkFault
@@ -45,6 +46,10 @@ class ProcessBackend(LocalBackend):
                 for peer in self.topology.costs[node]
             ),
         ]
+
+    def capture(self, a: str, b: str, path: Path) -> AbstractContextManager[None]:
+        ports = (self.record.made["ports"][self.plan.numbers[end]] for end in (a, b))
+        return tap.copying(tap.tap_ports(*ports), path)
 
     def link_name(self, node: str, neighbour: str) -> dict[str, str]:
         return {"peer": self._address(neighbour)}

@@ -7,8 +7,9 @@ import resource
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from random import Random
 from typing import Any
 
@@ -21,6 +22,7 @@ from cluster.sim import Medium, Simulation
 from cluster.sim.editing import edit_simulation
 from cluster.sim.invariants import LoopWatch, Violation
 from cluster.sim.network import Host
+from cluster.sim.tap import capture_link
 from cluster.sim.verify import verify
 from cluster.topology import Topology
 from cluster.verify.collector import Progress, Verdict
@@ -145,6 +147,9 @@ class SimBackend(Network):
             edit_simulation(self.simulation, edit)
         if self.topology is not self.simulation.topology:  # with radio links it has its own
             apply_edit(edit, self.topology, self.record.conditions)
+
+    def capture(self, a: str, b: str, path: Path) -> AbstractContextManager[None]:
+        return capture_link(self.simulation, a, b, path)
 
     def now(self) -> float:
         return self.simulation.now

@@ -8,14 +8,18 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+from rich.text import Text
 
 from cluster.commands import options, output
 from cluster.errors import InputError
+from cluster.report.output import Format
 from cluster.report.result import Result, run_result
-from cluster.report.table import print_failure
+from cluster.report.table import print_failure, print_ranking
 from cluster.report.terminal import ProgressDisplay, counted, say
 from cluster.signals import run_interruptibly
+from cluster.topology import Topology
 from cluster.verify.address import FORMS, Address, parse_address
+from cluster.verify.checks import printable
 from cluster.verify.collector import Verdict
 from cluster.verify.survey import Survey, gather
 
@@ -72,7 +76,18 @@ def collect(
     with ProgressDisplay(len(places)) as display:
         survey, seconds = run_interruptibly(gather(places, timeout, display.verifying))
     _tell(survey, seconds)
-    output.deliver(_result(survey, seconds), wanted)
+    result = _result(survey, seconds)
+    if (
+        (view := result.document.get("view"))
+        and wanted.format == Format.table
+        and not wanted.output
+    ):
+        console = Console()
+        console.print(Text(f"\nUNVERIFIED: the network as {printable(view['of'])} sees it", "bold"))
+        print_ranking(
+            view["nodes"], Topology(), console, top=wanted.top, by=wanted.sort, brief=wanted.brief
+        )
+    output.deliver(result, wanted)
     raise typer.Exit(0 if survey.verified and not survey.silent else 1)
 
 
@@ -119,6 +134,10 @@ def _result(survey: Survey, seconds: float) -> Result:
         "partly_compared": survey.partial,
         "warnings": {node: a.warnings for node, a in accounts.items() if a.warnings},
     }
+    if survey.missing:
+        widest = max(accounts.values(), key=lambda account: len(account.status["network"]))
+        if view := widest.view:
+            more["view"] = {"of": widest.id, "nodes": view}
     verdict = Verdict(survey.verified, seconds, statuses, survey.mismatches)
     result = run_result(verdict, survey.topology, more)
     if _follows(survey):
@@ -137,6 +156,8 @@ def _tell(survey: Survey, seconds: float) -> None:
         say(f"Verified: {nodes} had exact values for the {counted(links, 'link')} they report.")
     elif survey.wrong:
         print_failure(Verdict(False, seconds, {}, survey.wrong), Console(stderr=True))
+    elif survey.missing and not survey.silent:
+        say("Not verified: that takes the address of every node.")
     else:
         say(f"Not verified after {seconds:.1f} s.")
     if survey.exact and not survey.held:

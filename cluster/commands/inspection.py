@@ -18,6 +18,7 @@ from cluster.lab.packets.reach import ping_all
 from cluster.lab.packets.words import describe_reach
 from cluster.model import store
 from cluster.model.faults import Conditions, check_node, describe, link_key
+from cluster.report.split import parts_of, split_notice
 from cluster.report.terminal import counted, disarmed, say
 
 FORMAT = 1
@@ -76,12 +77,15 @@ def status(
     changes = record.conditions.changes()
     if as_json:
         document = {"format": FORMAT, "name": record.name, "backend": record.backend}
+        document["parts"] = len(parts_of(opened.backend.current()))
         listed = [{"change": type(change).__name__, **vars(change)} for change in changes]
         print(json.dumps(document | {"nodes": nodes, "changes": listed}))
         return
     loss = f", loss {record.settings.loss:g}" if record.settings.loss else ""
     radio = ", radio" if record.settings.radio else ""
     size = f"{counted(len(nodes), 'node')}, {counted(record.topology.link_count, 'link')}"
+    if split := split_notice(opened.backend.current()):
+        print(disarmed(split))
     print(f"Lab {record.name} on {record.backend}: {size}{loss}{radio}\n")
     rows = [{"node": node, **row} for node, row in nodes.items()]
     print_table(list(rows[0]), rows)

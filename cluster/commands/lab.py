@@ -20,6 +20,7 @@ from cluster.model.gateways import add_gateways
 from cluster.model.record import Record
 from cluster.report.output import Options
 from cluster.report.result import run_result
+from cluster.report.split import parts_of, split_notice
 from cluster.report.table import print_failure
 from cluster.report.terminal import ProgressDisplay, counted, say
 from cluster.signals import run_interruptibly
@@ -145,6 +146,8 @@ def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Ver
         result = perform(lab, lab.verify(timeout, display.verifying))
     verdict, seconds = result.verdict, result.seconds
     topology = lab.backend.in_force(verdict)
+    if split := split_notice(topology):
+        say(split)
     if seconds is None:
         print_failure(verdict, Console(stderr=True))
         say("\nThe lab is still up. See `meshcluster status` and `meshcluster logs NODE`.")
@@ -152,7 +155,7 @@ def check(lab: Lab, timeout: float | None, wanted: Options | None = None) -> Ver
         size = f"{counted(len(topology.costs), 'node')}, {counted(topology.link_count, 'link')}"
         say(f"Verified: {size}. Converged {seconds:.1f} s after the last change.")
     if wanted:
-        timing = {"since_change": seconds and round(seconds, 3)}
+        timing = {"since_change": seconds and round(seconds, 3), "parts": len(parts_of(topology))}
         output.deliver(run_result(verdict, topology, timing), wanted)
     if not verdict.converged:
         raise typer.Exit(1)

@@ -13,6 +13,7 @@ from cluster.lab.run import default_timeout
 from cluster.lab.scenario import read_scenario
 from cluster.model import store
 from cluster.report.document import run_document
+from cluster.report.split import split_notice
 from cluster.report.table import print_failure
 from cluster.report.terminal import ProgressDisplay, say
 
@@ -39,6 +40,8 @@ def play(
                 player.play(timeout, display.verifying),
                 "the lab is still up, and `meshcluster status` shows the changes in force",
             )
+    if split := split_notice(opened.backend.current()):
+        say(split)
     if verdict.converged:
         say("Verified: the scenario ran to its end.")
     else:

@@ -18,6 +18,7 @@ from cluster.report.document import reported_fields
 from cluster.report.html import page_data
 from cluster.report.links import links_of, reported_details
 from cluster.report.result import Result
+from cluster.report.split import split_notice
 from cluster.verify.checks import is_exact
 from cluster.verify.collector import betweenness_error
 from cluster.verify.radio import MeasuredLinks, reported_costs
@@ -191,11 +192,13 @@ class LiveLab:
         for node in data["nodes"]:
             node["fault"] = faults.get(node["id"])
         working = self._current.costs
+        split = None if self.down else split_notice(self._current)
         return {
             **data,
             **self._metrics,
             "title": f"Lab {record.name}",
-            "summary": self._summary(len(silent)),
+            "summary": " ".join(filter(None, [split, self._summary(len(silent))])),
+            "split": bool(split),
             "state": "down" if self.down else "exact" if exact else "inexact",
             "failed": not exact,
             "failed_links": [[a, b] for a, b, *_ in data["links"] if b not in working.get(a, ())],

@@ -7,8 +7,9 @@ import asyncio
 import math
 import os
 import signal
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Hashable, Sequence
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 from subprocess import DEVNULL, PIPE, CompletedProcess
 from typing import Any
 
@@ -30,7 +31,16 @@ from cluster.model.edits import (
     SetGateway,
     millionths,
 )
-from cluster.model.faults import Change, SetCost, SetDelay, SetLoss, SetRate, check_node, failure
+from cluster.model.faults import (
+    Change,
+    SetCost,
+    SetDelay,
+    SetLoss,
+    SetRate,
+    check_link,
+    check_node,
+    failure,
+)
 from cluster.model.units import parse_delay, parse_rate
 from cluster.topology import Topology
 from cluster.verify.wait import Verdict
@@ -166,6 +176,16 @@ class Mesh:
     ) -> None:
         """Have a link delay its packets by so many seconds each way, or by such as "20ms"."""
         await self._apply(SetDelay(self._id(a), self._id(b), parse_delay(delay), one_way))
+
+    @asynccontextmanager
+    async def capture(
+        self, a: Hashable, b: Hashable, file: str | os.PathLike[str]
+    ) -> AsyncIterator[None]:
+        """Write the packets on a link to a pcap file, during an `async with` block."""
+        network, ends = await self._network(), (self._id(a), self._id(b))
+        check_link(network.topology, *ends)
+        with network.capture(*ends, Path(file)):
+            yield
 
     async def play(
         self, scenario: str | os.PathLike[str], timeout: float | None = None

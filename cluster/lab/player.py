@@ -1,6 +1,7 @@
 """Plays a scenario on any network, by that network's clock."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from cluster.lab.packets.outage import OutageWatch
 from cluster.lab.packets.sockets import in_thread, routed
 from cluster.lab.packets.steps import run_step
 from cluster.lab.packets.words import describe_outage
-from cluster.lab.scenario import Action, Step, Verify, Wait
+from cluster.lab.scenario import Action, Capture, Step, Verify, Wait
 from cluster.verify.collector import Progress, Verdict
 
 
@@ -49,7 +50,7 @@ class Player:
         for action in actions:
             if isinstance(action, Verify) and action.then:
                 routed(self._network, action.then)
-        with OutageWatch() as self._watch:
+        with OutageWatch() as self._watch, ExitStack() as self._captures:
             return await self._play(timeout, progress, iter([*actions[1:], Verify()]))
 
     async def _play(
@@ -65,6 +66,8 @@ class Player:
                     verdict = await self._verify(step.line, timeout, progress, action.then)
                     if not verdict.converged:
                         return verdict
+                elif isinstance(action, Capture):
+                    self._captures.enter_context(network.capture(action.a, action.b, action.file))
                 elif isinstance(action, Wait):
                     await network.sleep(action.seconds)
                 else:

@@ -4,9 +4,11 @@ import os
 import re
 from copy import deepcopy
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from cluster.backends.editing import check_editable
+from cluster.capture.pcap import check_replaceable
 from cluster.errors import InputError
 from cluster.model.edits import (
     AddLink,
@@ -29,6 +31,7 @@ from cluster.model.faults import (
     SetDelay,
     SetLoss,
     SetRate,
+    check_link,
     check_node,
     failure,
 )
@@ -68,6 +71,7 @@ USAGES = {
     "split": Usage("split A... [--silent]", range(1, 2**31), ("--silent",)),
     "heal": Usage("heal", range(1)),
     "link": Usage("link A B [--cost C]", range(2, 4), ("--cost",)),
+    "capture": Usage("capture A B FILE", range(3, 4)),
     "unlink": Usage("unlink A B", range(2, 3)),
     "add": Usage("add A [NEIGHBOUR...] [--cost C]", range(1, 2**31), ("--cost",)),
     "remove": Usage("remove A", range(1, 2)),
@@ -91,7 +95,16 @@ class Verify:
     """A test with real packets that must pass too: `ping --all` or `traffic`."""
 
 
-Action: TypeAlias = list[Change] | Edit | Wait | Verify
+@dataclass(frozen=True)
+class Capture:
+    """Of a link, from this step to the scenario's end."""
+
+    a: str
+    b: str
+    file: Path
+
+
+Action: TypeAlias = list[Change] | Capture | Edit | Wait | Verify
 
 
 @dataclass(frozen=True)
@@ -169,6 +182,7 @@ class _Planner:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._captures: set[Path] = set()
         self._topology = record.topology.copy()
         self._loss = record.settings.loss
         self._conditions = deepcopy(record.conditions)
@@ -195,6 +209,14 @@ class _Planner:
             elif isinstance(action, Edit):
                 self._try_edit(action)
         return actions
+
+    def _capture(self, a: str, b: str, file: Path) -> Capture:
+        check_link(self._topology, a, b)
+        check_replaceable(file)
+        if file.resolve() in self._captures:
+            raise InputError(f"an earlier step captures to {file}")
+        self._captures.add(file.resolve())
+        return Capture(a, b, file)
 
     def _try_edit(self, edit: Edit) -> None:
         if self._record.backend:
@@ -243,6 +265,8 @@ class _Planner:
                 return [self._split_off(side, "silent" if flags else "down")]
             case ["link", a, b, *rest] if len(rest) == len(flags):
                 return [AddLink(a, b, parse_cost(rest[0]) if rest else UNIT)]
+            case ["capture", a, b, file]:
+                return [self._capture(a, b, Path(file))]
             case ["unlink", a, b]:
                 return [RemoveLink(a, b)]
             case ["add", node, *others, price] if flags:

@@ -1,6 +1,7 @@
 """What one node says of itself, checked for type and range before any of it is used."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -37,6 +38,15 @@ class Account:
     status: dict[str, Any]
 
     @property
+    def view(self) -> dict[str, dict[str, Any]]:
+        """What it has heard of each node's values. A row that is not usable is left out."""
+        rows = {}
+        for node, row in self.status["network"].items():
+            with suppress(ValueError, TypeError, AttributeError):
+                rows[node] = {m.name: _parser(m.kind)(row.get(m.name)) for m in VERIFIED}
+        return rows
+
+    @property
     def is_gateway(self) -> bool:
         """By the prefixes that it announces, which a node of any release lists."""
         own = self.status["network"].get(self.id)
@@ -58,9 +68,8 @@ def read_account(status: dict[str, Any]) -> Account:
     node, costs = get("id", _id), get("neighbours", _costs)
     if node in costs:
         raise NoAnswer("not a usable status: the node is its own neighbour")
-    kinds: dict[str, Callable[[Any], object]] = {"role": _one_of(*ROLES), "id": _optional(_id)}
     for metric in VERIFIED:
-        get(metric.name, kinds.get(metric.kind, _optional(_number)))
+        get(metric.name, _parser(metric.kind))
     return Account(
         node,
         get("boot", _number),
@@ -73,6 +82,11 @@ def read_account(status: dict[str, Any]) -> Account:
         get("warnings", _warnings),
         status,
     )
+
+
+def _parser(kind: str) -> Callable[[Any], object]:
+    kinds: dict[str, Callable[[Any], object]] = {"role": _one_of(*ROLES), "id": _optional(_id)}
+    return kinds.get(kind, _optional(_number))
 
 
 def _id(value: object) -> str:

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,8 @@ from meshnode.protocol.metrics.table import VERIFIED
 HOLD = 1.0
 """Seconds between two looks, which must agree."""
 AT_ONCE = 128
+FORGOTTEN_IN = 4.0
+"""Seconds in which a network forgets a node that has just died. One known for longer is alive."""
 
 REACH = {metric.name: metric.reach for metric in VERIFIED if metric.reach is not None}
 """A value is decided once the links of all nodes within so many hops are known."""
@@ -83,8 +86,13 @@ async def gather(
 ) -> tuple[Survey, float]:
     """Look until all answer and are verified, or time is up. Return the last look, and its time."""
     watch = _Surveyor(addresses, timeout)
-    await wait_until_exact(watch, timeout, HOLD, progress)
+    with suppress(_Unlisted):
+        await wait_until_exact(watch, timeout, HOLD, progress)
     return watch.survey, watch.seconds
+
+
+class _Unlisted(Exception):
+    """All addresses answer, and the network has more nodes: no wait would verify it."""
 
 
 class _Surveyor:
@@ -96,7 +104,7 @@ class _Surveyor:
         self._clock = asyncio.get_running_loop().time
         self._began = self._clock()
         self._deadline = self._began + timeout
-        self._since = 0.0
+        self._since = self._missing_since = 0.0
 
     async def look(self) -> Look:
         answers = await _ask_all(self._addresses, max(self._deadline, self._clock() + PATIENCE))
@@ -106,6 +114,11 @@ class _Surveyor:
         if not survey.held:
             self._since = self.seconds
         total = len(self._addresses)
+        if survey.silent or survey.missing != last.missing:
+            self._missing_since = self.seconds
+        waited = total == 1 or self.seconds - self._missing_since >= FORGOTTEN_IN
+        if survey.missing and not survey.silent and waited:
+            raise _Unlisted
         exact = set(survey.whole) - {mismatch.node for mismatch in survey.wrong}
         return Look(
             Progress(self.seconds, total, total - len(survey.silent), len(exact)),

@@ -144,6 +144,16 @@ def test_unlisted_node_is_named_and_never_contacted(line, settled, tmp_path):
     assert report.exists()
 
 
+def test_one_address_gives_that_nodes_view_without_a_wait(line, settled):
+    result = collect(line["a"], "--timeout", 86_400, timeout=60)
+    assert result.returncode == 1
+    assert "UNVERIFIED: the network as a sees it" in result.stdout
+    assert ["1", ODD] in [row.split()[:2] for row in result.stdout.splitlines()]
+    account = deepcopy(settled.accounts["a"])
+    account.status["network"] |= {"b": 7, "d": {"role": "critical", "load": "much"}}
+    assert account.view.keys() == {"a", ODD, "e"}
+
+
 def test_wrong_values_are_found_in_a_whole_and_in_a_partial_network(statuses):
     statuses["b"]["load"] += 1e-6
     statuses["a"]["dance"] += 1

@@ -3,6 +3,8 @@
 import pytest
 
 import cluster
+from cluster.capture.listing import Listing
+from cluster.containers.engine import docker
 from cluster.model import store
 from tests.api.test_launch import pings_follow_the_links
 from tests.docker.conftest import inventory
@@ -17,6 +19,21 @@ async def test_launch(image, tmp_path, monkeypatch):
         [record] = store.readable()
         assert len(inventory(record.token)) == 3
         await pings_follow_the_links(net)
+        await net.restore()
+
+        docker("restart", "--time=0", f"meshcluster-{record.token}-1")
+        await net.restore()
+        await net.verify()
+        assert await net.ping(0, 2, count=1)
+
+        await net.add("new", 0, 2)
+        await net.remove(1)
+        async with net.capture("new", 2, tmp_path / "link.pcap"):
+            await net.verify()
+            assert await net.ping(0, 2, count=1)
+        with (tmp_path / "link.pcap").open("rb") as file:
+            assert list(Listing().lines(file, "link.pcap"))
+        assert len(inventory(record.token)) == 3
     assert not inventory(record.token) and not store.names()
 
 

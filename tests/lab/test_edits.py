@@ -8,6 +8,8 @@ import pytest
 
 import cluster
 from cluster.errors import InputError
+from cluster.lab.live import LiveLab
+from cluster.model import store
 from tests.lab.helpers import cli, namespaces, need_netns, processes, traces  # noqa: F401
 
 STEPS = """scenario 1
@@ -89,7 +91,11 @@ def test_packets_follow_an_edited_lab_and_nothing_is_left(cli):  # noqa: F811
     assert [path.name[-1] for path in namespaces(token)] == ["0", "2", "3"]
 
     cli("gateway", "new", "--off")
-    cli("unlink", "new", "2", "--verify")
+    split = "Split into 2 parts: 2 cannot reach the other 2 nodes."
+    assert cli("unlink", "new", "2", "--verify").err.splitlines()[1] == split
+    assert cli("status").out.startswith(split)
+    page = LiveLab(store.load("lab")).data()
+    assert page["split"] and page["summary"].startswith(split)
     assert cli("ping", "0", "2", "-c1", status=None).returncode
     assert "default" not in cli("exec", "0", "ip", "route").out
     assert "to2" not in cli("exec", "new", "ip", "link").out

@@ -127,7 +127,7 @@ class ReportView {
     document.title = `${title} – meshnode`;
     this.part("title").textContent = title;
     this.part("summary").textContent = summary;
-    this.part("summary").className = failed ? "failed" : (state ?? "");
+    this.part("summary").className = failed || this.data.split ? "failed" : (state ?? "");
     this.part("since").hidden = !state;
     this.part("changes").replaceChildren(...changes.map((text) => element("li", {}, text)));
     this.part("changes").parentElement.hidden = !changes.length;

@@ -37,8 +37,16 @@ def find_report(reports: bytes, name: bytes) -> Estimate | None:
     """Return what is reported under this name, or None for silence. KeyError: nothing is."""
     for listed, share, half in _REPORT.iter_unpack(reports):
         if listed == name:
-            return Estimate((share - 1) / 254, 2 * half) if share else None
+            return _estimate(share, half)
     raise KeyError(name)
+
+
+def read_reports(reports: bytes) -> list[tuple[bytes, Estimate | None]]:
+    return [(name, _estimate(share, half)) for name, share, half in _REPORT.iter_unpack(reports)]
+
+
+def _estimate(share: int, half: int) -> Estimate | None:
+    return Estimate((share - 1) / 254, 2 * half) if share else None
 
 
 class Channel:

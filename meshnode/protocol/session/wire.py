@@ -79,7 +79,8 @@ def deflated(records: list[bytes]) -> list[bytes]:
     return [record] if len(record) < len(plain) else records
 
 
-def _inflated(record: tuple[Any, ...]) -> tuple[Any, ...]:
+def inflated(record: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the records that a DEFLATED one holds."""
     if len(record) == 3 and record[1] == "" and type(record[2]) is bytes:
         inflater = zlib.decompressobj(_RAW_DEFLATE)
         with suppress(zlib.error):
@@ -139,7 +140,7 @@ def records_of(
     """
     known, listed = [], fields[8:]
     if len(listed) == 1 and type(listed[0]) is tuple and listed[0][:1] == (DEFLATED,):
-        listed = _inflated(listed[0])
+        listed = inflated(listed[0])
     for record in listed:
         try:
             if type(record) is not tuple or not record or type(record[0]) is not int:

@@ -1,0 +1,1 @@
+"""Capture files, and the readable form of the datagrams in them."""
