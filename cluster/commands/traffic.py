@@ -51,6 +51,8 @@ def traffic(
     else:
         for each in found:
             for noun, rows in ("router", each.routers), ("link", each.links):
+                if not rows:
+                    continue
                 columns = [noun, each.metric, "counted"]
                 cells = [(" <-> ".join(row.ends), *row[1:]) for row in rows[: top or None]]
                 print_table(columns, [dict(zip(columns, row, strict=True)) for row in cells])

@@ -1,6 +1,7 @@
 """`cluster.launch` and the lab commands, as a user's tests call them."""
 
 import json
+import os
 import warnings
 
 import networkx as nx
@@ -63,6 +64,10 @@ async def pings_follow_the_links(net):
     """`net` is a path of three."""
     await net.verify()
     assert await net.ping(0, 2) and await net.ping(0, 2, ipv4=True)
+    if os.geteuid() == 0:
+        assert await net.ping_all()
+        busiest = (await net.traffic(flows=200))["load"].routers[0]
+        assert busiest == (("1",), 1, 1)
     await net.fail(1, 2)
     await net.verify()
     assert not await net.ping(0, 2, count=1)

@@ -144,13 +144,14 @@ class _Meter:
         counts = self._read() - counts
         unit = flows * (2 if halved else 1)
 
-        def sent(a: str, b: str) -> float:
-            return float(self.statuses[a]["neighbours"][b].get(metric) or 0)
+        def sent(a: str, b: str) -> Any:
+            return self.statuses[a]["neighbours"][b].get(metric)
 
         routers = [Row((n,), self.statuses[n][metric], counts[n, None] / unit) for n in self.paths]
         links = [
             Row((a, b), sent(a, b) + sent(b, a), (counts[a, b] + counts[b, a]) / unit)
             for a, b in self.backend.current().links()
+            if None not in (sent(a, b), sent(b, a))  # the first release reports no link's load
         ]
         routers, links = (sorted(rows, key=lambda r: -r.reported) for rows in (routers, links))
         return Agreement(

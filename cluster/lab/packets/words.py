@@ -23,9 +23,10 @@ def describe_reach(reach: Reach) -> list[str]:
 
 
 def describe_agreement(found: Agreement) -> str:
+    links = f" and {found.link_error:.2%} over links" if found.links else ""
     return (
-        f"{found.metric}: relative L2 error {found.router_error:.2%} over routers and "
-        f"{found.link_error:.2%} over links. {found.arrived:,} of {found.sent:,} packets arrived, "
+        f"{found.metric}: relative L2 error {found.router_error:.2%} over routers{links}. "
+        f"{found.arrived:,} of {found.sent:,} packets arrived, "
         f"in {counted(found.flows, 'flow')} a {'pair' if found.metric == 'load' else 'node'}."
     )
 
