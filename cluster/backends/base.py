@@ -105,7 +105,7 @@ class Backend(Network):
     @property
     def installs(self) -> bool:
         """Whether the nodes put their own routes into kernels of their own."""
-        return self.forwards and self.settings.mode == "full"
+        return self.forwards and self.settings.mode == "full" and not self.settings.follows
 
     def namespaces(self, nodes: Sequence[str]) -> dict[str, Path]:
         """Return the network namespaces of working nodes, or say why they cannot be entered."""
@@ -323,6 +323,10 @@ class Backend(Network):
         """Return `exec_command` for a program that reads the output, with no terminal."""
         return self.exec_command(node, command)
 
+    def check_family(self, ipv4: bool) -> None:
+        if ipv4 and self.settings.follows:
+            raise InputError(f"{self.settings.routing} routes only IPv6 in a lab; leave out -4")
+
     def ping_command(self, a: str, b: str, ipv4: bool, count: int) -> list[str]:
         """Return what to run beside `a` to ping `b`, or raise InputError if nodes cannot."""
         if not self.forwards:
@@ -332,6 +336,7 @@ class Backend(Network):
             )
         if self.settings.mode != "full":
             raise InputError("nodes in local mode have no routes to ping over; use full mode")
+        self.check_family(ipv4)
         if count < 1:
             raise InputError(f"count must be 1 or more, not {count}")
         address = self.plan.ipv4 if ipv4 else self.plan.ipv6

@@ -113,7 +113,7 @@ class LocalBackend(Backend):
             await asyncio.sleep(POLL_SECONDS)
 
     def node_flags(self, node: str) -> list[str]:
-        gateways = gateway_arguments(self.topology, node, self.settings.mode, self.forwards)
+        gateways = gateway_arguments(self.topology, node, self.settings.mode, self.installs)
         path = self.controls[node].path.with_suffix(".toml")
         return self._filed([*self.link_arguments(node), *gateways], path, str(path))
 

@@ -1,18 +1,20 @@
 """Each node in a network namespace, with real interfaces and kernel routes. Needs root."""
 
-from collections.abc import Sequence
+import signal
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 
 from cluster.backends import tap
+from cluster.backends.following import await_agreement
 from cluster.backends.local import LocalBackend
+from cluster.backends.routing import Routers, flush_routes
 from cluster.backends.shaping import ShapingBackend
 from cluster.backends.wiring import NAMESPACES, Wiring, feed, need_root, tool
+from cluster.model.edits import Edit
 from cluster.model.faults import LinkFault
-from meshnode.runtime.kernel.routes import PROTOCOL
-
-ROUTE_PROTOCOLS = (PROTOCOL,)
+from cluster.verify.wait import Progress, Verdict
 
 
 class NetnsBackend(ShapingBackend, LocalBackend):
@@ -20,7 +22,12 @@ class NetnsBackend(ShapingBackend, LocalBackend):
     def wiring(self) -> Wiring:
         return Wiring(self.topology, self.record.token)
 
+    @cached_property
+    def routers(self) -> Routers:
+        return Routers(self.wiring, self.record, self._directory, self._log)
+
     def check_host(self) -> None:
+        self.routers.check_host()
         self.wiring.check_host()
         if self.record.stays:
             tool("nft")
@@ -32,8 +39,10 @@ class NetnsBackend(ShapingBackend, LocalBackend):
 
     def wire(self) -> None:
         self.wiring.build()
+        self.routers.start(self.topology.nodes)
 
     def unwire(self) -> None:
+        self.routers.reap()
         self.wiring.remove()
 
     def replan(self) -> None:
@@ -73,10 +82,35 @@ class NetnsBackend(ShapingBackend, LocalBackend):
 
     async def kill(self, node: str) -> None:
         await super().kill(node)
+        self.routers.kill(node)
         if self.record.conditions.is_dark(node):  # a router without power forgets its routes
-            lines = [f"route flush table all proto {number}" for number in ROUTE_PROTOCOLS]
-            for family in "-4", "-6":
-                feed([*self.enter(node), tool("ip"), family, "-batch", "-"], lines)
+            flush_routes(self.wiring, node)
+
+    async def freeze(self, node: str) -> None:
+        await super().freeze(node)
+        self.routers.send(node, signal.SIGSTOP)
+
+    async def revive(self, node: str) -> None:
+        await super().revive(node)
+        self.routers.revive(node)
+
+    async def _configure(self, node: str, neighbour: str) -> None:
+        await super()._configure(node, neighbour)
+        self.routers.reconfigure(node)
+
+    async def edit(self, edit: Edit) -> None:
+        await super().edit(edit)
+        for node in self.topology.nodes:
+            self.routers.reconfigure(node)
+
+    async def verify(
+        self, timeout: float, progress: Callable[[Progress], None] | None = None
+    ) -> Verdict:
+        began = self.now()
+        verdict = await super().verify(timeout, progress)
+        if verdict and self.settings.follows:
+            await await_agreement(self, self.routers, verdict, began, began + timeout)
+        return verdict
 
     def namespaces(self, nodes: Sequence[str]) -> dict[str, Path]:
         return {node: NAMESPACES / self.wiring.namespace(node) for node in nodes}
@@ -86,7 +120,9 @@ class NetnsBackend(ShapingBackend, LocalBackend):
             f"--interface={self.wiring.interface(neighbour)}{self.link_options(node, neighbour)}"
             for neighbour in self.topology.costs[node]
         ]
-        if self.settings.mode == "full":
+        if self.settings.follows:
+            arguments += [f"--announce={self.plan.ipv6(node)}/128", "--follow-kernel"]
+        elif self.settings.mode == "full":
             arguments += [f"--announce={prefix}" for prefix in self.plan.prefixes(node)]
             arguments.append("--install-routes")
         return arguments

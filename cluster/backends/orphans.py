@@ -35,13 +35,22 @@ def find_nodes(directory: Path) -> dict[str, psutil.Process]:
     return found
 
 
-def find_by_argument(start: str) -> list[psutil.Process]:
-    """Return the processes with an argument that starts so. It must hold the lab's token."""
+def arguments(process: psutil.Process) -> list[str]:
+    """Return its command line, which is empty once it has ended."""
+    try:
+        return process.cmdline()
+    except psutil.Error:
+        return []
+
+
+def find_by_argument(program: str, start: str) -> list[psutil.Process]:
+    """Return the program's processes with an argument that starts so, and holds a lab's token."""
     found = []
     for pid in psutil.pids():
         with suppress(psutil.Error):
             process = psutil.Process(pid)
-            if any(word.startswith(start) for word in process.cmdline()):
+            words = process.cmdline()
+            if words and Path(words[0]).name == program and any(w.startswith(start) for w in words):
                 found.append(process)
     return found
 

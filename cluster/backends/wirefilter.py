@@ -23,7 +23,7 @@ def check_host() -> None:
 
 
 def end_all(directory: Path) -> None:
-    orphans.end(orphans.find_by_argument(f"{directory}/delay-"))
+    orphans.end(orphans.find_by_argument("wirefilter", f"{directory}/delay-"))
 
 
 class DelayLine:
@@ -40,8 +40,8 @@ class DelayLine:
         """`enter` goes before a command to run it in the interface's namespace."""
         delay, ip = f"LR{seconds * 1000:.3f}", [*enter, tool("ip")]
         present = subprocess.run([*ip, "link", "show", self.taps[0]], capture_output=True)
-        running = orphans.find_by_argument(str(self._plug))
-        if not present.returncode and any(delay in process.cmdline() for process in running):
+        running = orphans.find_by_argument("wirefilter", str(self._plug))
+        if not present.returncode and any(delay in orphans.arguments(p) for p in running):
             return
         orphans.end(running)
         # wirefilter splits its two plugs at the first colon, so a file holds the first one's URL.
@@ -59,7 +59,7 @@ class DelayLine:
 
     def remove(self, enter: Sequence[str] | None) -> None:
         """Without `enter` the namespace is gone, and the taps with it."""
-        orphans.end(orphans.find_by_argument(str(self._plug)))
+        orphans.end(orphans.find_by_argument("wirefilter", str(self._plug)))
         for tap in self.taps if enter else ():
             subprocess.run([*(enter or ()), tool("ip"), "link", "del", tap], capture_output=True)
         self._plug.unlink()

@@ -29,7 +29,13 @@ CAPABILITIES = 1 << 12 | 1 << 21
 NEIGHBOURS_PER_LINK = 8
 """Each end knows the other and a few multicast groups. All namespaces share one table."""
 
-PACKAGES = {"ip": "iproute2", "tc": "iproute2", "nft": "nftables"}
+PACKAGES = {
+    "ip": "iproute2",
+    "tc": "iproute2",
+    "nft": "nftables",
+    "babeld": "babeld",
+    "bird": "bird2",
+}
 
 SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 0,

@@ -11,6 +11,7 @@ import typer
 from rich.console import Console
 
 from cluster.backends import Settings
+from cluster.backends.routing import check_routing
 from cluster.commands import options, output
 from cluster.errors import ClusterError
 from cluster.lab.lab import Lab
@@ -73,9 +74,11 @@ def up(
     radio: options.Radio = False,
     gateways: options.Gateways = None,
     without_links: options.WithoutLinks = None,
+    routing: options.Routing = Settings.routing,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
     options.check_image(backend, image)
+    check_routing(routing, backend, mode.value)
     topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     if radio:
@@ -91,6 +94,7 @@ def up(
         auth,
         image,
         radio,
+        routing,
     )
     file = os.path.abspath(source) if os.path.isfile(source) else None
     record = Record(topology, settings, backend=backend, stays=True, source=file)

@@ -10,6 +10,8 @@ from typing import Annotated
 import typer
 
 from cluster.backends import BACKENDS
+from cluster.backends.daemons import DAEMONS
+from cluster.backends.routing import ROUTING
 from cluster.errors import InputError
 from cluster.model import store
 from cluster.model.faults import check_loss
@@ -166,6 +168,14 @@ Auth = Annotated[
 Radio = Annotated[
     bool,
     typer.Option("--radio", help="Links lose frames by their qualities, and nodes measure them."),
+]
+Routing = Annotated[
+    str,
+    typer.Option(
+        metavar="DAEMON",
+        autocompletion=lambda: list(ROUTING),
+        help=f"netns: what routes, while meshnode follows it: {', '.join(DAEMONS)}.",
+    ),
 ]
 Gateways = Annotated[
     list[str] | None,

@@ -11,6 +11,7 @@ from rich.console import Console
 from cluster.backends import BACKENDS, Settings
 from cluster.backends.base import sample_interval
 from cluster.backends.network import Network
+from cluster.backends.routing import check_routing
 from cluster.backends.sim import SimBackend, peak_memory
 from cluster.commands import options, output
 from cluster.lab.player import Player
@@ -56,6 +57,7 @@ def run(
     radio: options.Radio = False,
     gateways: options.Gateways = None,
     without_links: options.WithoutLinks = None,
+    routing: options.Routing = Settings.routing,
 ) -> None:
     """Run a topology, live or simulated, verify every node, and rank them.
 
@@ -77,6 +79,7 @@ def run(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )
     options.check_image(backend, image)
+    check_routing(routing, backend, mode.value)
     topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     output.check_sort(wanted, topology)
@@ -93,6 +96,7 @@ def run(
         auth,
         image,
         radio,
+        routing,
     )
     network: Network
     if backend == options.SIM:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cluster.backends import BACKENDS, Backend
+from cluster.backends.routing import check_routing
 from cluster.backends.sim import SimBackend
 from cluster.errors import ClusterError, InputError
 from cluster.lab.mesh import Mesh, check_seconds
@@ -49,6 +50,7 @@ async def launch(
     medium: Medium | None = None,
     radio: bool = False,
     gateways: Iterable[str] = (),
+    routing: str = Settings.routing,
 ) -> AsyncIterator[Mesh]:
     """Start a node for each of the topology's, and remove them all however the block ends.
 
@@ -70,7 +72,9 @@ async def launch(
         auth=auth,
         image=image,
         radio=radio,
+        routing=routing,
     )
+    check_routing(routing, backend, settings.mode)
     graph = _topology(topology, seed, cost, format)
     add_gateways(graph, gateways, settings.mode)
     if radio:

@@ -81,6 +81,8 @@ class Record:
         settings = asdict(self.settings) | {"logs": logs and str(logs.absolute())}
         if not self.settings.radio:  # so that an earlier release can still open the lab
             del settings["radio"]
+        if not self.settings.follows:
+            del settings["routing"]
         return {
             "format": EDITED_FORMAT if self.topology.numbers else FORMAT,
             **{name: getattr(self, name) for name in PLAIN_FIELDS},

@@ -24,6 +24,12 @@ class Settings:
     """For the docker backend. Without it MESHCLUSTER_IMAGE names one, or one is built."""
     radio: bool = False
     """Whether links have the topology's types, and lose frames by its qualities."""
+    routing: str = "meshnode"
+    """The daemon that writes the routes. If it is another, meshnode follows it."""
+
+    @property
+    def follows(self) -> bool:
+        return self.routing != "meshnode"
 
     def __post_init__(self) -> None:
         if self.auth and any(flag.partition("=")[0] == "--key-file" for flag in self.extra):

@@ -44,6 +44,9 @@ def run_document(verdict: Verdict, topology: Topology) -> dict[str, Any]:
         for node in topology.nodes
         if node in verdict.statuses
     }
+    for node, values in nodes.items():
+        if (routed := verdict.statuses[node].get("routed_load")) is not None:
+            values["routed_load"] = json_safe(routed)
     # Faults in a node's own values go before those in its tables, which mostly echo them.
     mismatches = sorted(verdict.mismatches, key=lambda mismatch: "[" in mismatch.field)
     return {

@@ -13,13 +13,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from benchmarks.follow import Beside
+import cluster
 from benchmarks.race.score import Score
-from cluster.topology import load_topology
 from meshnode.client import ask
 from meshnode.errors import ConfigError
 from meshnode.runtime.babeld import read_babeld_config
 from tests.conftest import require
+from tests.node.beside import Beside
 from tests.node.conftest import until
 from tests.reference.helpers import network
 
@@ -32,20 +32,22 @@ def daemons():
 
 @pytest.mark.timeout(450)
 @pytest.mark.parametrize("daemon", ["babeld", "bird-ospf"])
-def test_routed_load_is_that_of_the_kernel_tables(daemons, daemon):
-    with Beside(load_topology("grid:2x3"), daemon) as lab:
-        lab.start()
-        statuses = lab.agree(200)
+async def test_routed_load_is_that_of_the_kernel_tables(daemons, daemon, tmp_path, monkeypatch):
+    monkeypatch.setenv("MESHCLUSTER_STATE", str(tmp_path))
+    async with cluster.launch("grid:2x3", "netns", routing=daemon, timeout=200) as net:
+        statuses = (await net.verify()).statuses
         multipath = any(
             len(h) > 1 for s in statuses.values() for h in s["following"]["next_hops"].values()
         )
         assert multipath == (daemon == "bird-ospf")
-        lab.kill("1")  # babeld can leave a route broken for a minute or more
-        statuses = lab.agree(200)
+        if daemon == "bird-ospf":  # which takes a new cost at once
+            await net.cost("0", "1", 5)
+            assert (await net.verify()).statuses["0"]["following"]["next_hops"]["1"] == ["3"]
+        await net.fail("1")  # babeld can leave a route broken for a minute or more
+        statuses = (await net.verify()).statuses
         assert [statuses[node]["routed_load"] for node in "03452"] == [0, 3, 4, 3, 0]
         assert not any(status["warnings"] for status in statuses.values())
-        ours = [*lab.wiring.enter("0"), "ip", "-6", "route", "show", "proto", "109"]
-        assert subprocess.check_output(ours) == b""
+        assert (await net.exec("0", "ip", "-6", "route", "show", "proto", "109")).stdout == ""
 
 
 def babel_hello(lab, at, sender):
@@ -75,14 +77,14 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         files = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
         return "--hello=0.2", "--babeld-force", *files
 
-    with Beside(network("a b, b c, c d, d a, a leaf 3"), "babeld") as lab:
+    with Beside(network("a b, b c, c d, d a, a leaf 3")) as lab:
         lab.start(flags)
         await until(
             lambda: all(lab.status(n).get("babeld_hello_rate", 1) != 1 for n in ("leaf", "b")), 90
         )
         assert babel_hello(lab, "a", "leaf") == 4
         assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
-        lab.agree(200)
+        await until(lab.agrees, 200)
 
         def dump():
             with socket.socket(socket.AF_UNIX) as control:

@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
-from benchmarks.follow import routed_load
 from cluster.model.faults import FailNode, RestoreNode
+from cluster.reference.routed import routed_load
 from cluster.sim import Medium, Simulation
 from cluster.topology import load_topology
 from meshnode.protocol import Settings

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.race.contenders import babeld
 from cluster.backends import host
 from cluster.backends.child import Child
+from cluster.backends.daemons import babeld
 from cluster.backends.wiring import Wiring
 from cluster.errors import InputError
 from cluster.topology import load_topologies

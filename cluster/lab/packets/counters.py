@@ -90,6 +90,11 @@ def check_flows(flows: int | None) -> None:
 
 def measure(backend: Backend, statuses: Statuses, flows: int | None = None) -> list[Agreement]:
     """Measure `load`, and `gateway_load` if there is a gateway. `statuses` are verified ones."""
+    if backend.settings.follows:
+        raise InputError(
+            f"traffic measures load along meshnode's routes, and here {backend.settings.routing} "
+            "routes; `verify` checks routed_load against its tables"
+        )
     topology = backend.current()
     paths = namespaces(backend, topology.nodes)
     gateways = sorted(topology.gateways)

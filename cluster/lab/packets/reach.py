@@ -34,6 +34,7 @@ def ping_all(network: Network, ipv4: bool = False, count: int = 3) -> Reach:
     if count < 1:
         raise InputError(f"count must be 1 or more, not {count}")
     nodes = backend.current().nodes
+    backend.check_family(ipv4)
     address = backend.plan.ipv4 if ipv4 else backend.plan.ipv6
     names = {node: b"%d" % number for number, node in enumerate(nodes)}
     missing = [(a, b) for a in nodes for b in nodes if a != b]
