@@ -136,7 +136,16 @@ def verify(
         opened = open_lab(name)
     mode, inputs = opened.record.settings.mode, [opened.record.source]
     wanted = output.prepare(
-        kind, as_json, file, report, top, sort, everything=everything, inputs=inputs, mode=mode
+        kind,
+        as_json,
+        file,
+        report,
+        top,
+        sort,
+        everything=everything,
+        inputs=inputs,
+        mode=mode,
+        routed=opened.record.settings.follows,
     )
     check(opened, timeout, wanted)
 

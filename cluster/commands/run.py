@@ -74,6 +74,7 @@ def run(
         everything=everything,
         inputs=inputs,
         mode=mode.value,
+        routed=routing != Settings.routing,
     )
     air = options.read_air(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
