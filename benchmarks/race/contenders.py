@@ -1,7 +1,7 @@
-"""How each daemon is started: 1 s hellos, the topology's costs, one IPv6 address per node.
+"""How each daemon is started. babeld and BIRD run as in a lab with `--routing`.
 
-All else is each daemon's default, but for OSPF's dead time of 3 s, BFD at 100 ms times 3, and
-FRR's SPF delay of 0.
+The others get the same hellos, costs and addresses. BFD is at 100 ms times 3, and FRR's SPF delay
+is 0.
 """
 
 import shutil
@@ -10,24 +10,11 @@ from pathlib import Path
 
 import networkx as nx
 
+from cluster.backends.daemons import DEAD_TIME, Command, babeld, bird_babel, bird_ospf, links
 from cluster.backends.wiring import Wiring
-from meshnode.cost import UNIT, format_cost
+from meshnode.cost import format_cost
 
-Command = list[str]
-
-DEAD_TIME = 3
 FRR = Path("/usr/lib/frr")
-
-
-def links(wiring: Wiring, node: str, scale: int = 1, inward: bool = False) -> dict[str, int]:
-    """Return a whole-number cost for each interface. Babel states costs at the receiving end."""
-    costs = wiring.topology.costs
-    return {
-        wiring.interface(other): min(
-            max(round(scale * (costs[other][node] if inward else cost) / UNIT), 1), 30_000
-        )
-        for other, cost in costs[node].items()
-    }
 
 
 def ospf_links_in_use(wiring: Wiring) -> list[tuple[str, str]]:
@@ -60,58 +47,9 @@ def meshnode_fast(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     return meshnode(wiring, node, stem, "--install-routes", "--hello=0.1")
 
 
-def babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
-    lines = [
-        "default type wired hello-interval 1",
-        "skip-kernel-setup true",
-        f"local-path-readwrite {stem}.babeld",
-        *(
-            f"interface {name} rxcost {cost}"
-            for name, cost in links(wiring, node, 96, True).items()
-        ),
-        f"redistribute local ip {wiring.plan.ipv6(node)}/128 allow",
-        "redistribute local deny",
-    ]
-    stem.with_suffix(".conf").write_text("\n".join(lines) + "\n")
-    return [["babeld", "-c", f"{stem}.conf", "-I", "", "-S", f"{stem}.state"]]
-
-
 def tuned_babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     flags = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf", "--babeld-force"
     return babeld(wiring, node, stem) + meshnode(wiring, node, stem, *flags)
-
-
-def _bird(wiring: Wiring, node: str, stem: Path, protocol: str) -> list[Command]:
-    stem.with_suffix(".conf").write_text(
-        f"router id {wiring.plan.ipv4(node)};\n"
-        "protocol device {}\n"
-        'protocol direct { ipv6; interface "lo"; }\n'
-        "protocol kernel { ipv6 { export where source != RTS_DEVICE; }; }\n"
-        f"{protocol}\n"
-    )
-    return [["bird", "-f", "-c", f"{stem}.conf", "-s", f"{stem}.ctl"]]
-
-
-def bird_babel(wiring: Wiring, node: str, stem: Path) -> list[Command]:
-    interfaces = " ".join(
-        f'interface "{name}" {{ type wired; hello interval 1 s; rxcost {cost}; }};'
-        for name, cost in links(wiring, node, 96, inward=True).items()
-    )
-    protocol = f"protocol babel {{ ipv6 {{ import all; export all; }}; {interfaces} }}"
-    return _bird(wiring, node, stem, protocol)
-
-
-def bird_ospf(wiring: Wiring, node: str, stem: Path, bfd: bool = False) -> list[Command]:
-    options = f"type ptp; hello 1; dead {DEAD_TIME}; bfd {'yes' if bfd else 'no'};"
-    interfaces = " ".join(
-        f'interface "{name}" {{ {options} cost {cost}; }};'
-        for name, cost in links(wiring, node, 100).items()
-    )
-    area = f"area 0 {{ {interfaces} stubnet {wiring.plan.ipv6(node)}/128; }};"
-    protocols = f"protocol ospf v3 {{ ipv6 {{ import all; }}; {area} }}"
-    if bfd:
-        protocols += '\nprotocol bfd { interface "to*" { interval 100 ms; multiplier 3; }; }'
-    return _bird(wiring, node, stem, protocols)
 
 
 def bird_ospf_bfd(wiring: Wiring, node: str, stem: Path) -> list[Command]:
@@ -162,4 +100,3 @@ CONTENDERS = {
     "bird-ospf-bfd": bird_ospf_bfd,
     "frr-ospf-bfd": frr_ospf_bfd,
 }
-PEERS = ("babeld", "bird-babel", "bird-ospf")

@@ -6,8 +6,8 @@ import subprocess
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from benchmarks.race.contenders import Command
 from cluster.backends.child import Child
+from cluster.backends.daemons import Command
 from cluster.backends.wiring import Wiring
 from cluster.errors import ClusterError
 from meshnode.client import ask

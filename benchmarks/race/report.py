@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from benchmarks.race.bfd import SESSIONS_UP
-from benchmarks.race.contenders import DEAD_TIME
 from benchmarks.race.failures import KINDS
 from benchmarks.race.heat import Outcome, Result
+from cluster.backends.daemons import DEAD_TIME
 
 Results = Mapping[str, Result]
 

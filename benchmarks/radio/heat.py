@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from subprocess import CalledProcessError
 
-from benchmarks.race.contenders import Command
 from benchmarks.race.daemons import Daemons
 from benchmarks.radio.channel import Channel, ChannelWatch
 from benchmarks.radio.course import Round
 from benchmarks.radio.score import Figures, Record, View, score
+from cluster.backends.daemons import Command
 from cluster.errors import ClusterError
 from meshnode.errors import NodeError
 from tests.release.trees import LAUNCH, RELEASE, ROOT, extract_release
