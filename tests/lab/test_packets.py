@@ -16,8 +16,8 @@ from cluster.model import store
 from cluster.topology import load_topology
 from tests.lab.helpers import cli, need_netns, traces  # noqa: F401
 
-FORKS = "s a\ns b\na c\na <d>\nb <d>\nc t\n<d> t\n"
-"""From s to t, flows split at s and again at a. With one hash for both, c gets none or all."""
+FORKS = "r s\ns a\ns b\na c\na <d>\nb <d>\nc t\n<d> t\n"
+"""From r to t, flows split at s and again at a. With one hash for both, c gets none or half."""
 
 
 def test_a_lab_is_judged_by_its_packets(cli):  # noqa: F811
@@ -30,7 +30,7 @@ def test_a_lab_is_judged_by_its_packets(cli):  # noqa: F811
         command = backend.exec_command(node, ["sh", "-c", script])
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
-    assert cli("ping", "--all", "-4").out == "All 30 pairs of 6 nodes get through.\n"
+    assert cli("ping", "--all", "-4").out == "All 42 pairs of 7 nodes get through.\n"
 
     state = "cat /proc/sys/net/ipv?/fib_multipath_hash_*; ip -6 address show dev lo"
     before = at("t", state)
@@ -40,9 +40,9 @@ def test_a_lab_is_judged_by_its_packets(cli):  # noqa: F811
         assert found[metric]["arrived"] == found[metric]["sent"]
         assert max(found[metric]["router_error"], found[metric]["link_error"]) < 0.05
     counted = {row["ends"][0]: row["counted"] for row in found["gateway_load"]["routers"]}
-    right = {"s": 0, "a": 0.5, "b": 0.5, "c": 0.75, "<d>": 2.25, "t": 0}
+    right = {"r": 0, "s": 1, "a": 1, "b": 1, "c": 1, "<d>": 3, "t": 0}
     assert counted == pytest.approx(right, abs=0.1)
-    assert len(ElementTree.parse("load.svg").findall(".//{*}circle")) == 2 * (6 + 7)
+    assert len(ElementTree.parse("load.svg").findall(".//{*}circle")) == 2 * (7 + 8)
 
     blackhole = f"blackhole {backend.plan.ipv4('t')} metric 1"
     at("a", "echo 0 > /proc/sys/net/ipv6/conf/all/forwarding")
@@ -52,7 +52,7 @@ def test_a_lab_is_judged_by_its_packets(cli):  # noqa: F811
         ("a", "kernel[net.ipv6.conf.all.forwarding]"),
         ("c", f"kernel[{backend.plan.ipv4('t')}/32].next_hops"),
     ]
-    assert "  s cannot reach c" in cli("ping", "--all", "-c1", status=1).out
+    assert " cannot reach c" in cli("ping", "--all", "-c1", status=1).out
     for node, kernel in read_kernels(backend, ["a", "c"]).items():  # as on Docker without root
         switches = [name[4:].replace(".", "/") for name in kernel.switches]
         assert _ask_ip(backend, node, switches) == kernel
