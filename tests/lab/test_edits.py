@@ -92,7 +92,7 @@ def test_packets_follow_an_edited_lab_and_nothing_is_left(cli):  # noqa: F811
 
     cli("gateway", "new", "--off")
     split = "Split into 2 parts: 2 cannot reach the other 2 nodes."
-    assert cli("unlink", "new", "2", "--verify").err.splitlines()[1] == split
+    assert f"{split}\nVerified" in cli("unlink", "new", "2", "--verify").err
     assert cli("status").out.startswith(split)
     page = LiveLab(store.load("lab")).data()
     assert page["split"] and page["summary"].startswith(split)
