@@ -40,7 +40,7 @@ RECORDS = {
     records.NO_SUMMARY: "NO_SUMMARY",
     records.MEMBER: "MEMBER degree",
     records.VOTE: "VOTE score choice critical_node best dissenter",
-    records.CRITICAL: "CRITICAL seqno distance",
+    records.CRITICAL: "CRITICAL seqno hops",
     records.NOT_CRITICAL: "NOT_CRITICAL",
     records.CRITICAL_REQUEST: "CRITICAL_REQUEST seqno",
     records.FOLLOWED: "FOLLOWED load depth marker",

@@ -39,7 +39,7 @@ SAMPLES = {
     (7, "", 5, "a", "b", (5, "a", "b"), None): (
         "VOTE score=5 choice=a critical_node=b best=5,a,b dissenter=none"
     ),
-    (8, "a", 1, 0): "CRITICAL a seqno=1 distance=0",
+    (8, "a", 1, 2): "CRITICAL a seqno=1 hops=2",
     (9, "a"): "NOT_CRITICAL a",
     (10, "a", 1): "CRITICAL_REQUEST a seqno=1",
     (11, "a", 2.0, 3, "b"): "FOLLOWED a load=2 depth=3 marker=b",
