@@ -84,7 +84,7 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         )
         assert babel_hello(lab, "a", "leaf") == 4
         assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
-        await until(lab.agrees, 200)
+        await until(lab.agrees, 200, pause=0.25)
 
         def dump():
             with socket.socket(socket.AF_UNIX) as control:
