@@ -77,12 +77,12 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         files = f"--babeld-socket={stem}.babeld", f"--babeld-config={stem}.conf"
         return "--hello=0.2", "--babeld-force", *files
 
-    with Beside(network("a b, b c, c d, d a, a leaf 3")) as lab:
+    with Beside(network("a b, b c, c d 2, d a 2, a leaf 3")) as lab:
         lab.start(flags)
         await until(
             lambda: all(lab.status(n).get("babeld_hello_rate", 1) != 1 for n in ("leaf", "b")), 90
         )
-        assert babel_hello(lab, "a", "leaf") == 4
+        assert babel_hello(lab, "a", "leaf") == 2
         assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
         await until(lab.agrees, 200, pause=0.25)
 
@@ -96,7 +96,7 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         rate = lab.status("leaf")["babeld_hello_rate"]
         assert ask(f"{lab.stem('leaf')}.sock", {"command": "restart"}, 60)["afresh"] is None
         assert lab.status("leaf")["babeld_hello_rate"] == rate
-        assert babel_hello(lab, "a", "leaf") == 4  # the new code keeps it, and still puts it back
+        assert babel_hello(lab, "a", "leaf") == 2  # the new code keeps it, and still puts it back
         os.kill(lab.children["leaf"][1].pid, signal.SIGTERM)
         assert (await until(lab.children["leaf"][1].died)).startswith("exit status 0")
         assert babel_hello(lab, "a", "leaf") == 1
