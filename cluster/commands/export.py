@@ -18,6 +18,7 @@ from cluster.export.compose import write_compose
 from cluster.export.containerlab import write_containerlab
 from cluster.export.swarm import write_swarm
 from cluster.lab.run import default_timeout
+from cluster.model.gateways import add_gateways
 from cluster.report.terminal import say
 from cluster.topology import Topology
 
@@ -55,6 +56,7 @@ def export(
     score: options.NodeScore = options.Score.volume,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
+    gateways: options.Gateways = None,
     auth: Annotated[
         bool, typer.Option("--auth", help="Authenticate every datagram. A stack always does.")
     ] = False,
@@ -67,6 +69,7 @@ def export(
     except ValueError as error:
         raise InputError(f"--subnet: {error}; give an IPv4 prefix like 198.19.8.0/21") from None
     topology = options.read_topology(source, seed, cost, input_format)
+    add_gateways(topology, gateways or (), mode.value)
     if output and output.exists() and os.path.exists(source) and output.samefile(source):
         raise InputError(f"{output} is the topology itself; give --output another file")
     context = None

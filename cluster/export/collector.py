@@ -34,7 +34,8 @@ def collector_command(
     rows: list[object] = [head | ({"port": port} if port else {})]
     for node, costs in topology.costs.items():
         row = {"id": node, "costs": {other: format_cost(cost) for other, cost in costs.items()}}
-        rows.append(row | ({"label": topology.labels[node]} if node in topology.labels else {}))
+        label = {"label": topology.labels[node]} if node in topology.labels else {}
+        rows.append(row | label | ({"gateway": True} if node in topology.gateways else {}))
     return ["python3", "-m", "cluster.export.collector", *map(_json, rows)]
 
 
@@ -54,6 +55,8 @@ def read_arguments(arguments: list[str]) -> tuple[Topology, Settings, float, int
             topology.costs[row["id"]] = {n: parse_cost(c) for n, c in row["costs"].items()}
             if "label" in row:
                 topology.labels[row["id"]] = row["label"]
+            if row.get("gateway"):
+                topology.gateways.add(row["id"])
         for node, costs in topology.costs.items():
             for other in costs:
                 if node not in topology.costs.get(other, ()):

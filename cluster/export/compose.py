@@ -11,6 +11,7 @@ from cluster.containers.node import ExportOptions
 from cluster.errors import InputError
 from cluster.export.collector import collector_command
 from cluster.model.addresses import IPV4, AddressPlan
+from cluster.model.gateways import gateway_arguments
 from cluster.model.settings import Settings
 from cluster.topology import Topology
 
@@ -87,6 +88,8 @@ def write_compose(topology: Topology, settings: Settings, options: ExportOptions
         name = quoted(containers.host_name(number, node))
         networks = ", ".join(f"link{link}" for link in links)
         command = containers.node_command(node, interfaces, prefixes, settings)
+        uplink = gateway_arguments(topology, node, settings.mode, installs=True)
+        command += (flag for flag in uplink if flag != "--announce=0.0.0.0/0")
         environment = containers.node_environment(number, prefixes)
         if settings.auth:
             environment["LAB_KEY"] = f"{containers.CONTROLS}/mesh.key"

@@ -7,6 +7,7 @@ import shlex
 from cluster.containers import node as containers
 from cluster.containers.node import ExportOptions
 from cluster.model.addresses import AddressPlan
+from cluster.model.gateways import gateway_arguments
 from cluster.model.settings import Settings
 from cluster.topology import Topology
 from meshnode.cost import format_cost
@@ -47,6 +48,7 @@ def write_containerlab(topology: Topology, settings: Settings, options: ExportOp
     for node, costs in topology.costs.items():
         interfaces = {ports[node][other]: cost for other, cost in costs.items()}
         command = containers.node_command(node, interfaces, plan.prefixes(node), settings)
+        command += gateway_arguments(topology, node, settings.mode, installs=True)
         command.append(f"--http=0.0.0.0:{containers.HTTP_PORT}")
         command += [f"--key-file={KEY}"] * settings.auth
         lines += [
@@ -54,8 +56,10 @@ def write_containerlab(topology: Topology, settings: Settings, options: ExportOp
             f"      cmd: {_text(shlex.join(command))}",
             f"      env: {{LAB_ADDRESSES: {_text(' '.join(plan.prefixes(node)))}}}",
         ]
-        if names[node] != node:
-            lines.append(f"      labels: {{meshnode-id: {_text(node)}}}")
+        labels = [f"meshnode-id: {_text(node)}"] * (names[node] != node)
+        labels += ['meshnode-gateway: "true"'] * (node in topology.gateways)
+        if labels:
+            lines.append(f"      labels: {{{', '.join(labels)}}}")
     if topology.link_count:
         lines.append("  links:")
     for a, b in topology.links():

@@ -9,6 +9,7 @@ from cluster.containers.node import ExportOptions
 from cluster.errors import InputError
 from cluster.export.collector import collector_command
 from cluster.export.compose import image_name, quoted
+from cluster.model.gateways import gateway_arguments
 from cluster.model.settings import Settings
 from cluster.topology import Topology
 from meshnode.config import PORT
@@ -77,6 +78,7 @@ def write_swarm(topology: Topology, settings: Settings, options: ExportOptions) 
             *(f"--peer={names[n]}:{PORT},cost={format_cost(cost)}" for n, cost in costs.items()),
             f"--http=0.0.0.0:{containers.HTTP_PORT}",
             "--key-file=/run/secrets/mesh.key",
+            *gateway_arguments(topology, node, settings.mode, installs=False),
             *settings.node_arguments(),
         ]
         lines += [f"\n  {quoted(names[node])}:", "    <<: *node", f"    command: {quoted(command)}"]

@@ -131,3 +131,42 @@ def test_containerlab_file_keeps_ids_as_text_and_costs_by_direction(meshcluster,
     assert second[1:3] == ["--id=host", "--interface=eth1,cost=3"]
     assert lab["defaults"]["binds"] == [f"mesh.key:{first[-1].removeprefix('--key-file=')}:ro"]
     assert lab["links"][0]["endpoints"] == ["node-1:eth1", "node-0:eth1"]
+
+
+def commands_of(file):
+    document = yaml.safe_load(file.read_text())
+    if "topology" in document:
+        return {name: shlex.split(n["cmd"]) for name, n in document["topology"]["nodes"].items()}
+    return {name: service["command"] for name, service in document["services"].items()}
+
+
+@pytest.mark.parametrize(
+    ("kind", "announced", "installs"),
+    [
+        ("compose", ["::/0"], True),
+        ("swarm", ["0.0.0.0/0", "::/0"], False),
+        ("containerlab", ["0.0.0.0/0", "::/0"], True),
+    ],
+)
+def test_gateways_of_the_file_and_the_flag_are_kept(
+    meshcluster, tmp_path, kind, announced, installs
+):
+    source, file = tmp_path / "in.json", tmp_path / "out.yml"
+    write_netjson(source, [("a", "b", 1), ("b", "c", 1)])
+    source.write_text(source.read_text().replace('"id": "a"', '"id": "a", "is_gateway": true'))
+    meshcluster("export", source, "--to", kind, "--gateway", "c", "-o", file)
+    commands = commands_of(file)
+    for node, expected in {"a": announced, "b": [], "c": announced}.items():
+        defaults = [
+            flag.removeprefix("--announce=") for flag in commands[node] if flag[-2:] == "/0"
+        ]
+        assert defaults == expected
+        assert ("--accept-default" in commands[node]) == installs
+    if kind == "containerlab":
+        assert load_topology(str(file)).gateways == {"a", "c"}
+    else:
+        assert read_arguments(commands["collector"][3:])[0].gateways == {"a", "c"}
+
+    meshcluster("export", source, "--to", kind, "--gateway", "nowhere", status=2)
+    meshcluster("export", source, "--to", kind, "--mode", "local", "-o", file)
+    assert "--announce" not in file.read_text()

@@ -33,8 +33,9 @@ def read(source: Source, builder: Builder) -> Topology:
     nodes = _entries(topology["nodes"])
     ids: dict[str | None, str] = {}
     for name, node in nodes.items():
-        own_id = _text(_entries(_entries(node).get("labels")).get("meshnode-id"))
-        ids[name] = builder.node(own_id or name, _line(node))
+        labels = _entries(_entries(node).get("labels"))
+        facts = {"gateway": _text(labels.get("meshnode-gateway"))}
+        ids[name] = builder.node(_text(labels.get("meshnode-id")) or name, _line(node), None, facts)
     links = topology.get("links")
     if links is not None and not isinstance(links, yaml.SequenceNode) and _text(links) != "":
         raise source.error("'links' must be a list", _line(links))
