@@ -8,18 +8,18 @@ import json
 import os
 import sys
 from collections.abc import Callable
-from typing import Any
 
 from rich.console import Console
 
-from cluster.containers.node import CONTROLS, dns_name, host_name, socket_name
+from cluster.containers.node import dns_name, host_name
 from cluster.errors import ClusterError, InputError
+from cluster.export.observers import ByName, BySocket
 from cluster.model.settings import Settings
+from cluster.report.document import run_document
 from cluster.report.table import print_failure, print_ranking
 from cluster.report.terminal import ProgressDisplay, counted, say
 from cluster.signals import run_interruptibly
 from cluster.topology import Topology
-from cluster.verify.address import NoAnswer, parse_address
 from cluster.verify.collector import collect
 from meshnode.cost import format_cost, parse_cost
 
@@ -80,37 +80,10 @@ def remove_services(
         raise InputError("FAILED: no node is left to verify")
 
 
-class Services:
-    """Observes the nodes of an exported file."""
-
-    def __init__(self, topology: Topology, port: int | None) -> None:
-        self._addresses = {
-            node: parse_address(
-                f"{dns_name(number, node)}:{port}" if port else f"{CONTROLS}/{socket_name(number)}"
-            )
-            for number, node in enumerate(topology.nodes)
-        }
-
-    async def pulse(self, node: str) -> dict[str, Any] | None:
-        return await self._ask(node, "pulse")
-
-    async def status(self, node: str) -> dict[str, Any] | None:
-        return await self._ask(node, "status")
-
-    async def _ask(self, node: str, command: str) -> dict[str, Any] | None:
-        try:
-            return await self._addresses[node].ask(command)
-        except NoAnswer:
-            return None
-
-    def died(self, node: str) -> str | None:
-        return None
-
-
 def main(arguments: list[str]) -> int:
     try:
         topology, settings, timeout, port = read_arguments(arguments)
-        observer = Services(topology, port)
+        observer = ByName(topology, port) if port else BySocket(topology)
         failed = os.environ.get("FAILED", "").replace(",", " ").split()
         remove_services(topology, failed, dns_name if port else host_name)
         with ProgressDisplay(len(topology.costs)) as display:
@@ -132,7 +105,7 @@ def main(arguments: list[str]) -> int:
         return 1
     nodes = counted(len(topology.costs), "node")
     say(f"Verified: {nodes} had exact values after {verdict.seconds:.1f} s.")
-    print_ranking(verdict.statuses, topology, Console(width=100), top=20)
+    print_ranking(run_document(verdict, topology)["nodes"], topology, Console(width=100), top=20)
     return 0
 
 

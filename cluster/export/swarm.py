@@ -33,11 +33,13 @@ x-container: &container
   cap_drop: [ALL]
   networks: [mesh]
   dns: [127.0.0.1]  # or Docker would pass queries on to the host's resolver
+  environment:
+    MESHNODE_CONTROL: /tmp/node.sock
+    RES_OPTIONS: timeout:1 attempts:1  # or looking up a service that has no task takes 10 s
 
 x-node: &node
   <<: *container
   volumes: [{{type: tmpfs, target: /tmp}}]
-  environment: {{MESHNODE_CONTROL: /tmp/node.sock}}
   secrets: [{{source: key, target: mesh.key, uid: "7436", mode: 0400}}]
   deploy:
     endpoint_mode: dnsrr  # a node accepts datagrams only from the address of its peer's name
@@ -55,6 +57,8 @@ services:
     deploy:
       endpoint_mode: dnsrr
       restart_policy: {{condition: none}}
+      # On a worker that is lost it would never run, and `service logs` would hang.
+      placement: {{constraints: [node.role == manager]}}
     command:"""
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Callable
+from operator import countOf
 
 from meshnode.errors import ConfigError
 from meshnode.protocol import Address, LinkType
@@ -161,11 +162,15 @@ class Peers:
             self._on_change()
 
     async def _follow_name(self, peer: HostPort) -> None:
-        """Look the name up whenever its link is down, since the peer may have moved."""
+        """Look the name up whenever its link is down, since the peer may have moved.
+
+        Another peer may have moved to its former address, and then the link there is that one's.
+        """
         node, udp = self._driver.node, self._driver.udp
         complained = False
         while True:
-            if not node.has_link(self.addresses.get(peer)):
+            address = self.addresses.get(peer)
+            if not node.has_link(address) or countOf(self.addresses.values(), address) > 1:
                 try:
                     found = await asyncio.get_running_loop().getaddrinfo(
                         peer.host, peer.port, family=udp.family, type=socket.SOCK_DGRAM

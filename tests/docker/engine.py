@@ -1,14 +1,16 @@
-"""A Docker engine of the test's own, in a network namespace that has only its loopback.
+"""Docker engines of the test's own, each in a network namespace, on a bridge with no way out.
 
 An overlay network makes the kernel listen on UDP 4789 at every address, whatever the swarm is
-told to listen on. Here that is loopback alone, and the machine's own engine joins no swarm.
+told to listen on. Here only the other engines reach those, and the machine's own joins no swarm.
 """
 
+import json
 import os
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.docker.base_image import call
@@ -22,52 +24,87 @@ def until(condition, seconds=90):
     return result
 
 
+def each(action, engines):
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(action, engines))
+
+
+class Namespace:
+    """A network namespace without a name. It goes with this process, however that ends."""
+
+    def __init__(self, stack):
+        holder = ["unshare", "--net", "sh", "-c", "ip link set lo up && echo && exec cat"]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        process = stack.enter_context(subprocess.Popen(holder, **pipes))
+        assert process.stdout.readline()
+        self.pid = process.pid
+        self.enter = ["nsenter", f"--net=/proc/{process.pid}/ns/net"]
+
+    def ip(self, *lines):
+        return call(*self.enter, "ip", "-batch", "-", input="\n".join(lines) + "\n").stdout
+
+
 class Engine:
-    def __init__(self, directory):
-        self.command = ["docker", f"--host=unix://{directory}/docker.sock"]
+    def __init__(self, stack, switch, number, directory):
+        self.name, self.address = f"engine{number}", f"192.0.2.{number}"
+        self.switch, self.namespace = switch, Namespace(stack)
+        self.directory = directory / self.name
+        self.directory.mkdir()
+        self.command = ["docker", f"--host=unix://{self.directory}/docker.sock"]
+        self.daemon = None
+        switch.ip(f"link add {self.name} master hub type veth peer eth0 netns {self.namespace.pid}")
+        self.namespace.ip(f"address add {self.address}/24 dev eth0", "link set eth0 up")
 
     def __call__(self, *arguments, **options):
         return call(*self.command, *arguments, **options)
 
-    def load(self, image):
-        with subprocess.Popen(["docker", "save", image], stdout=subprocess.PIPE) as save:
-            self("load", stdin=save.stdout)
+    def start(self):
+        here, own = self.directory, f"meshtest{os.getpid()}-{self.name}"
+        driver = call("docker", "info", "--format={{.Driver}}").stdout.strip()
+        (here / "daemon.json").write_text(json.dumps({"storage-driver": driver}))
+        command = [
+            *self.namespace.enter,
+            *("unshare", "--mount", "--uts", "sh", "-c", 'hostname "$0" && exec "$@"', self.name),
+            *("dockerd", f"--config-file={here}/daemon.json", f"--host=unix://{here}/docker.sock"),
+            *(f"--data-root={here}/data", f"--exec-root={here}/run", f"--pidfile={here}/pid"),
+            *("--bridge=none", f"--containerd-namespace={own}"),
+            f"--containerd-plugins-namespace={own}-plugins",
+        ]
+        self.switch.ip(f"link set {self.name} up")
+        with (here / "log").open("a") as log:
+            self.daemon = subprocess.Popen(command, stdout=log, stderr=log)
+        until(lambda: self.daemon.poll() or not self("version", check=False).returncode)
+        assert self.daemon.poll() is None
 
-    def swarm_state(self):
-        return self("info", "--format={{.Swarm.LocalNodeState}}").stdout.strip()
+    def unplug(self):
+        self.switch.ip(f"link set {self.name} down")
 
-    @contextmanager
-    def swarm(self):
-        if self.swarm_state() != "inactive":
-            raise RuntimeError("this engine is in a swarm already, which is left alone")
-        self("swarm", "init", "--advertise-addr=127.0.0.1", "--listen-addr=127.0.0.1:2377")
-        try:
-            yield
-        finally:
-            self("swarm", "leave", "--force")
+    def stop(self):
+        self.unplug()  # so that no goodbye gets out, as when a machine loses power
+        if self.daemon:
+            self.daemon.terminate()
+            self.daemon.wait(120)
+
+    def close(self):
+        self.stop()
+        if self.daemon:
+            print(self.name, (self.directory / "log").read_text()[-4000:])  # if the test failed
 
 
 @contextmanager
-def private_engine():
-    driver = call("docker", "info", "--format={{.Driver}}").stdout.strip()
-    with tempfile.TemporaryDirectory(prefix="meshtest", dir="/tmp") as name:  # short, for sockets
-        directory = Path(name)
-        (directory / "daemon.json").write_text(f'{{"storage-driver": "{driver}"}}')
-        command = [
-            *("unshare", "--net", "--mount", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"),
-            *("dockerd", f"--config-file={name}/daemon.json", f"--host=unix://{name}/docker.sock"),
-            *(f"--data-root={name}/data", f"--exec-root={name}/run", f"--pidfile={name}/pid"),
-            *("--bridge=none", f"--containerd-namespace=meshtest{os.getpid()}"),
-            f"--containerd-plugins-namespace=meshtest{os.getpid()}-plugins",
-        ]
-        log = directory / "log"
-        with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as daemon:
-            engine = Engine(directory)
-            try:
-                until(lambda: daemon.poll() or not engine("version", check=False).returncode)
-                assert daemon.poll() is None
-                yield engine
-            finally:
-                daemon.terminate()
-                daemon.wait(60)
-                print(log.read_text()[-6000:])  # shown if the test failed
+def private_swarm(count, image):
+    """Yield engines that have `image` and form a swarm. The first is its manager."""
+    with ExitStack() as stack:
+        name = stack.enter_context(tempfile.TemporaryDirectory(prefix="meshtest", dir="/tmp"))
+        directory, switch = Path(name), Namespace(stack)  # a short path, for sockets
+        switch.ip("link add hub up type bridge")
+        engines = [Engine(stack, switch, n, directory) for n in range(1, count + 1)]
+        stack.callback(each, Engine.close, engines)
+        each(Engine.start, engines)
+        call("docker", "save", "--output", directory / "image.tar", image)
+        each(lambda engine: engine("load", "--input", directory / "image.tar"), engines)
+        manager, *workers = engines
+        manager("swarm", "init", f"--advertise-addr={manager.address}")
+        token = manager("swarm", "join-token", "--quiet", "worker").stdout.strip()
+        each(lambda engine: engine("swarm", "join", f"--token={token}", manager.address), workers)
+        yield engines

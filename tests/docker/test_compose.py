@@ -60,6 +60,7 @@ def test_shipped_file_verifies_and_survives_a_failure(compose):
     log = call("docker", "logs", collector)
     assert status == "0", log.stderr
     assert "Verified: 7 nodes" in log.stderr
+    assert "Load" in log.stdout and "To gateway" not in log.stdout
     ping(source, target)
     check_sealed(source, degree=2)
     assert "Uid:\t7436\t7436" in call("docker", "exec", source, "cat", "/proc/1/status").stdout
@@ -80,11 +81,13 @@ def test_exit_status_is_the_verdict_and_ids_stay_text(compose, tmp_path):
     ids = ["${HOME} $x $$", "'q\": #[red]é🙂\\"]
     source, file = tmp_path / "ids.json", compose.directory / "compose.yaml"
     write_netjson(source, [(*ids, 1)])
-    meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--auth")
+    options = ["--subnet", "198.19.255.0/24", "--auth", "--gateway", ids[0]]
+    meshcluster("export", source, "-o", file, *options)
     result = compose("up", "--exit-code-from", "collector")
     output = result.stdout + result.stderr  # only Compose 2 keeps a container's streams apart
     assert all(node in output for node in ids)
     assert output.count("authenticating with 1 key(s)") == 2
+    assert "To gateway" in output
 
     # One node is given another cost than the collector expects.
     meshcluster("export", source, "-o", file, "--subnet", "198.19.255.0/24", "--timeout", "6")

@@ -1,4 +1,4 @@
-"""A stack on a one-node swarm."""
+"""A stack on a swarm of three engines."""
 
 import json
 import os
@@ -10,80 +10,84 @@ import pytest
 from tests.conftest import require
 from tests.docker.base_image import call
 from tests.docker.conftest import meshcluster, write_netjson
-from tests.docker.engine import private_engine, until
+from tests.docker.engine import private_swarm, until
 
 pytestmark = pytest.mark.timeout(900)  # the first test may build the base image
 
 HOSTILE = "{{.Node.ID}} ${HOME} '\"é"
+SERVICES = ["a", "node-1", "node-2"]
 
 
 @pytest.fixture
-def engine(image):
+def engines(image):
     require(os.geteuid() == 0 and shutil.which("dockerd"), "needs root and dockerd")
-    with private_engine() as engine:
-        engine.load(image)
-        with engine.swarm():
-            yield engine
-        assert engine.swarm_state() == "inactive"
+    with private_swarm(3, image) as engines:
+        yield engines
 
 
-def container(engine, service, *, other_than=None):
-    def find():
-        label = f"--filter=label=com.docker.swarm.service.name=mesh_{service}"
-        found = engine("ps", "--all", "--quiet", "--filter=status=running", label).stdout.split()
-        if service == "collector":
-            found += engine("ps", "--quiet", "--filter=status=exited", label).stdout.split()
-        return next((name for name in found if name != other_than), None)
-
-    return until(find)
+def containers(engine, service, state="running"):
+    label = f"--filter=label=com.docker.swarm.service.name=mesh_{service}"
+    return engine("ps", "--quiet", f"--filter=status={state}", label).stdout.split()
 
 
-def verified(engine, collector):
-    status = engine("wait", collector).stdout.strip()
-    log = engine("logs", collector)
-    assert status == "0", log.stderr
+def place(engines, service):
+    """Return the engine and the container of a service, once it runs."""
+    return until(lambda: next(((e, c) for e in engines for c in containers(e, service)), None))
+
+
+def verified(manager, runs):
+    until(lambda: len(containers(manager, "collector", "exited")) == runs)
+    latest = containers(manager, "collector", "exited")[0]
+    log = manager("logs", latest)
+    assert manager("wait", latest).stdout == "0\n", log.stderr
     assert "Verified: 3 nodes" in log.stderr
     return log.stdout
 
 
-def status(engine, node):
-    return json.loads(engine("exec", node, "meshnode", "status", "--json").stdout)
+def status(engine, container):
+    return json.loads(engine("exec", container, "meshnode", "status", "--json").stdout)
 
 
-def test_stack_verifies_before_and_after_a_task_moves(engine, image, tmp_path):
+def test_stack_verifies_before_and_after_an_engine_is_lost(engines, image, tmp_path):
+    manager = engines[0]
     source, file = tmp_path / "line.json", tmp_path / "stack.yaml"
-    write_netjson(source, [("a", "7", 2.5), ("7", HOSTILE, 1)])
-    meshcluster("export", source, "--to", "swarm", "--image", image, "-o", file)
+    write_netjson(source, [("a", "7", 2.5), ("7", HOSTILE, 1), (HOSTILE, "a", 9)])
+    options = ["--to=swarm", "--gateway=a", "--timeout=90", "--image", image]
+    meshcluster("export", source, *options, "-o", file)
     call(sys.executable, "-m", "meshnode", "keygen", tmp_path / "mesh.key")
-    engine("stack", "deploy", "--resolve-image=never", "--compose-file", file, "mesh")
-    first = container(engine, "collector")
-    assert HOSTILE in verified(engine, first)
+    manager("stack", "deploy", "--resolve-image=never", "--compose-file", file, "mesh")
+    ranking = verified(manager, runs=1)
+    assert HOSTILE in ranking
+    assert "To gateway" in ranking
 
-    watcher = container(engine, "a")
-    before = status(engine, watcher)
+    places = [place(engines, service) for service in SERVICES]
+    lost = next(engine for engine, _ in places if engine is not manager)
+    host, watcher = next((engine, name) for engine, name in places if engine is not lost)
+    before = status(host, watcher)
     assert before["keys"] == 1
-    assert engine("network", "inspect", "--format={{.Internal}}", "mesh_mesh").stdout == "true\n"
-    assert "default" not in engine("exec", watcher, "ip", "route").stdout
-    with pytest.raises(RuntimeError, match="left alone"), engine.swarm():
-        pass
+    assert manager("network", "inspect", "--format={{.Internal}}", "mesh_mesh").stdout == "true\n"
+    assert "default" not in host("exec", watcher, "ip", "route").stdout
 
-    # The new task starts while the old one has its address, so it gets another.
-    old = container(engine, "node-1")
-    engine("service", "update", "--detach", "--force", "--update-order=start-first", "mesh_node-1")
-    assert engine("wait", old).stdout == "0\n"
-    engine("service", "update", "--detach", "--force", "mesh_collector")
-    verified(engine, container(engine, "collector", other_than=first))
-    after = status(engine, watcher)
+    # The collector starts before Swarm has noticed, so it has to follow the task that moves.
+    lost.unplug()
+    manager("service", "update", "--detach", "--force", "mesh_collector")
+    lost.stop()
+    verified(manager, runs=2)
+    assert manager("service", "logs", "mesh_collector", timeout=60).stderr.count("Verified") == 2
+    after = status(host, watcher)
     assert after["boot"] == before["boot"]
-    [was], [now] = (seen["neighbours"]["7"]["links"] for seen in (before, after))
-    assert was["address"] != now["address"]
-
-    services = ["a:9436", "node-1:9436", "node-2:9436"]
-    collected = json.loads(
-        engine("exec", watcher, "meshcluster", "collect", "--json", *services).stdout
+    was, now = (
+        {link["address"] for other in seen["neighbours"].values() for link in other["links"]}
+        for seen in (before, after)
     )
-    assert (collected["links"], collected["nodes"]["7"]["betweenness"]) == (2, 1)
+    assert len(now) == 2
+    assert was != now
 
-    engine("stack", "rm", "mesh")
-    until(lambda: not engine("ps", "--all", "--quiet").stdout)
-    assert engine("secret", "ls", "--quiet").stdout == ""
+    addresses = [f"{service}:9436" for service in SERVICES]
+    collect = host("exec", watcher, "meshcluster", "collect", "--json", *addresses)
+    collected = json.loads(collect.stdout)
+    assert (collected["links"], collected["nodes"]["7"]["betweenness"]) == (3, 1)
+
+    manager("stack", "rm", "mesh")
+    until(lambda: not any(e("ps", "--all", "--quiet").stdout for e in engines if e is not lost))
+    assert manager("secret", "ls", "--quiet").stdout == ""

@@ -50,3 +50,22 @@ def test_an_inherited_socket_keeps_its_port_and_what_waits_in_it():
         assert (new.local, heard) == (old.local, [b"meanwhile"])
     with socket.socket() as stream, pytest.raises(NodeError, match="not a UDP socket"):
         Udp(None, stream.fileno())
+
+
+async def test_a_name_is_followed_when_another_peer_takes_its_address(mesh, monkeypatch):
+    net = await mesh(load_topology("ring:3"))
+    a, b, c = net.topology.nodes
+    ports, real = {"first": net.ports[b]}, socket.getaddrinfo
+
+    def look_up(host, port, *arguments, **options):
+        if host in ports:
+            host, port = "127.0.0.1", ports[host]
+        return real(host, port, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    peers, links = net.daemons[a].peers, net.node(a).sensing.links
+    peers.configure((peer("first:1"),))
+    await until(lambda: len(links) == 1)
+    ports.update(first=net.ports[c], second=net.ports[b])
+    peers.configure((peer("first:1"), peer("second:1")))
+    await until(lambda: {address.port for address in links} == {net.ports[b], net.ports[c]})
