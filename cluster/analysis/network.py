@@ -80,8 +80,8 @@ class Network:
     def names(self, nodes: Sequence[str]) -> str:
         return listed([self.name(node) for node in nodes])
 
-    def link(self, *ends: str) -> str:
-        return " – ".join(map(self.name, ends))
+    def link(self, a: str, b: str) -> str:
+        return f"{self.name(a)} – {self.name(b)}"
 
 
 def outside_largest(pieces: Collection[int]) -> int:

@@ -27,7 +27,7 @@ def _kilometres(value: float) -> float:
 
 
 def analyze(
-    sources: options.Sources,
+    source: options.Sources,
     cost: options.Cost = None,
     input_format: options.InputFormat = None,
     seed: options.Seed = 0,
@@ -63,6 +63,7 @@ def analyze(
 
     Exit status: 0 done, 1 failed, 2 bad input.
     """
+    sources = [source] if isinstance(source, str) else source  # a program may pass one
     wanted = output.prepare(
         kind, as_json, file, report, top, sort, everything=everything, inputs=sources
     )

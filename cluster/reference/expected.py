@@ -56,13 +56,13 @@ class Expected:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each node's `FIELDS`."""
     component: dict[str, Component] = field(default_factory=dict)
+    _distances: dict[str, Sequence[int]] = field(default_factory=dict, repr=False)
+    """To each destination, in the order of its component's nodes: 8 bytes a pair."""
+    _position: dict[str, int] = field(default_factory=dict, repr=False)
     gateway_load: dict[str, float] = field(default_factory=dict)
     """Empty in local mode, as are the next two."""
     load_sent: sent.Sent = field(default_factory=dict)
     gateway_load_sent: sent.Sent = field(default_factory=dict)
-    _distances: dict[str, Sequence[int]] = field(default_factory=dict, repr=False)
-    """To each destination, in the order of its component's nodes: 8 bytes a pair."""
-    _position: dict[str, int] = field(default_factory=dict, repr=False)
 
     @property
     def critical_nodes(self) -> list[str]:
