@@ -24,6 +24,9 @@ BUSY_SLOWDOWN = 8
 """A neighbour that just sent records may be short of CPU, so it is probed more patiently:
 this many times more slowly, or once per slowest recent round trip."""
 
+SLOWEST_GAP = 0.4
+"""One answer that took seconds must not keep a dead neighbour for ten times as long."""
+
 FIRST_NEWS = 0.25
 """Nobody notices a silent failure sooner than this. Work that begins later may be its result, and
 is no reason for patience."""
@@ -111,7 +114,8 @@ class Liveness:
             self._gap = self._timing.probe_gap
             if self.heard_at < self._busy_until:
                 # It needs time, so the extra probes of a lossy link fit into the same while.
-                slow = max(self._gap * BUSY_SLOWDOWN, *self._round_trips, 0)
+                slowest = min(max(self._round_trips, default=0), max(SLOWEST_GAP, self.round_trip))
+                slow = max(self._gap * BUSY_SLOWDOWN, slowest)
                 self._gap = max(self._gap, slow * MIN_PROBES / needed)
         if self._probes >= needed:
             return False
