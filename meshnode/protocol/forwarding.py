@@ -20,6 +20,7 @@ from meshnode.prefixes import is_default, truncate
 from meshnode.protocol.node import Node
 from meshnode.protocol.session.link import INSTALLS, Address
 from meshnode.protocol.session.records import FLOW
+from meshnode.protocol.session.sync import ROUTES, SUMMARIES
 from meshnode.protocol.settings import NEVER
 
 Hops = tuple[Address, ...]
@@ -54,6 +55,7 @@ class Forwarding:
         self._lengths: Counter[int] = Counter()  # of the prefixes that have next hops
         self._stale_origins = dict.fromkeys(node.router.routes)
         self._stale: set[bytes] = set()
+        self._deaf_at = -NEVER  # when a neighbour was last seen to take no records
 
     def set_filter(self, accepts: Callable[[bytes], bool]) -> None:
         """It takes effect at the next update. What it refuses is removed, and not held."""
@@ -85,8 +87,11 @@ class Forwarding:
             self._revision = self._node.revision
             changed = self._read_own(now)
             self._read_origins(now)
-        if self._lost and self.deadline() <= now:
-            self._expire(now)
+        if self._lost and next(iter(self._lost.values())).at + self._timing.linger <= now:
+            if self._has_deaf_neighbour(now):
+                self._deaf_at = now
+            if self.deadline() <= now:
+                self._expire(now)
         if self._stale:
             stale, self._stale = self._stale, set()
             covers = [prefix[-1] for prefix in stale if self._enter(prefix, changed)]
@@ -202,11 +207,11 @@ class Forwarding:
                 break
             del self._lingering[prefix]
             self._stale.add(prefix)
-        behind = self._has_deaf_neighbour(now)
+        behind = now - self._deaf_at < self._timing.hold / 2  # who heard late also lingers late
         for prefix, loss in list(self._lost.items()):
             if loss.at + self._timing.hold > now:
                 break
-            if behind:
+            if behind or self._is_untold(loss.origin):
                 self._lost[prefix] = self._lost.pop(prefix)._replace(at=now)
             else:
                 self._release(prefix)
@@ -216,6 +221,11 @@ class Forwarding:
         links = self._node.sensing.links.values()
         flights = (flight for link in links for flight in link.outbox.in_flight.values())
         return any(sent < now - self._timing.linger for sent, _ in flights)
+
+    def _is_untold(self, origin: str) -> bool:
+        """Whether news of this origin is still on its way to a neighbour, perhaps as a resend."""
+        outboxes = (link.outbox for link in self._node.sensing.links.values())
+        return any(box.owes(ROUTES, origin) or box.owes(SUMMARIES, origin) for box in outboxes)
 
     def _release(self, prefix: bytes) -> None:
         if self._lost.pop(prefix, None):

@@ -141,7 +141,10 @@ class Tables:
 
     def _announce(self, prefixes: Iterable[bytes]) -> None:
         former, self.prefixes = self.prefixes, self.overflow.announce(prefixes, self.prefixes)
-        if self.prefixes != former:  # with the last scores, since prefixes never wait for any
+        # Prefixes never wait for scores. Nor does having none: the kernels of others may still
+        # send us those of our former boot.
+        unsaid = self.settings.install and self.id not in self.directory.entries
+        if self.prefixes != former or unsaid:
             last = self.directory.get(self.id) or Summary((), self.settings.traffic, None, None)
             self.directory.publish(last._replace(prefixes=self.prefixes))
 

@@ -7,6 +7,7 @@ from cluster.sim import Simulation
 from cluster.sim.campaign import run_seed
 from cluster.sim.forwarding import ForwardingWatch
 from cluster.sim.invariants import Violation
+from cluster.sim.node_faults import hand_over
 from meshnode.cost import UNIT
 from meshnode.prefixes import parse_prefix
 from meshnode.protocol import Settings, Timing
@@ -142,3 +143,21 @@ def test_the_check_catches_a_loop_that_outlasts_its_bound(monkeypatch):
     mesh = Mesh("g a, a b, b h", g=[DEFAULT], h=[DEFAULT])
     with pytest.raises(Violation, match=r"0.0.0.0/0 loop . -> . -> . for more than 0.42 s"):
         mesh.after(1, FailLink("g", "a", "down"), FailLink("b", "h", "down"))
+
+
+def test_a_prefix_stays_held_while_a_neighbour_that_heard_late_still_lingers():
+    mesh = Mesh("a b, b c", a=[DEFAULT], c=[LAN])
+    mesh.simulation.apply(FailLink("b", "c", "down"))
+    hand_over(mesh.simulation, "a", TIMING.hold - 1.5)
+    mesh.after(2)
+    assert mesh.row("ab", LAN) == ["b", ""]
+    mesh.after(2 * TIMING.hold)
+    assert mesh.row("ab", LAN) == [None, None]
+
+
+def test_a_node_that_restarts_without_prefixes_says_so_at_once():
+    mesh = Mesh("a b", a=[DEFAULT])
+    mesh.simulation.announce("b", [LAN])
+    mesh.after(1)
+    mesh.after(0.1, FailNode("b"), RestoreNode("b"))
+    assert mesh.row("a", LAN) == [""]
