@@ -77,10 +77,10 @@ class Engine:
         assert self.daemon.poll() is None
 
     def unplug(self):
+        """No goodbye gets out after this, as when a machine loses power."""
         self.switch.ip(f"link set {self.name} down")
 
     def stop(self):
-        self.unplug()  # so that no goodbye gets out, as when a machine loses power
         if self.daemon:
             self.daemon.terminate()
             self.daemon.wait(120)
@@ -99,11 +99,12 @@ def private_swarm(count, image):
         directory, switch = Path(name), Namespace(stack)  # a short path, for sockets
         switch.ip("link add hub up type bridge")
         engines = [Engine(stack, switch, n, directory) for n in range(1, count + 1)]
-        stack.callback(each, Engine.close, engines)
+        manager, *workers = engines
+        stack.callback(manager.close)  # last, or the workers would wait for it
+        stack.callback(each, Engine.close, workers)
         each(Engine.start, engines)
         call("docker", "save", "--output", directory / "image.tar", image)
         each(lambda engine: engine("load", "--input", directory / "image.tar"), engines)
-        manager, *workers = engines
         manager("swarm", "init", f"--advertise-addr={manager.address}")
         token = manager("swarm", "join-token", "--quiet", "worker").stdout.strip()
         each(lambda engine: engine("swarm", "join", f"--token={token}", manager.address), workers)
