@@ -1,4 +1,4 @@
-"""Scenario files: faults over time, a step to a line. docs/simulator.md has the format."""
+"""Scenario files: faults over time, a step to a line. docs/scenarios.md has the format."""
 
 import os
 import re
