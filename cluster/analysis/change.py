@@ -86,7 +86,7 @@ class Change:
         answer += f" Worse than before: {_amount(grown)}." if grown else ""
         answer += f" No longer one: {_amount(mended)}." if mended else ""
         lines = [
-            f"{self.new.link(*ends)} cuts off {nodes_and_clients(new[ends])}"
+            f"{self.new.part(ends)} cuts off {nodes_and_clients(new[ends])}"
             + (f" (before: {old[ends].nodes:,})" if ends in old else "")
             for ends in fresh + grown
         ]
@@ -118,7 +118,7 @@ class Change:
         up = [ends for ends in moved if rise[ends] > 0]
         down = [ends for ends in reversed(moved) if rise[ends] < 0 and ends in new]
         shown = [e for e in up if len(e) == 1][:3] + [e for e in up if len(e) == 2][:3] + down[:2]
-        lines = [f"{self.new.link(*e)}: from {old.get(e, 0):,.1f} to {new[e]:,.1f}" for e in shown]
+        lines = [f"{self.new.part(e)}: from {old.get(e, 0):,.1f} to {new[e]:,.1f}" for e in shown]
         what = "Traffic to the gateways, in nodes' worth," if self.by_uplinks else "Load"
         answer = f"{what} rises on {_amount(up) or 'nothing'}"
         answer += f", and falls on {_amount(down)}." if down else "."

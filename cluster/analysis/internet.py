@@ -149,7 +149,7 @@ def _busiest_links(network: Network) -> Finding:
 
 
 def _line(network: Network, failure: Failure) -> str:
-    return f"{network.link(*failure[0])} cuts off {nodes_and_clients(failure[1])}"
+    return f"{network.part(failure[0])} cuts off {nodes_and_clients(failure[1])}"
 
 
 def failure_data(failure: Failure) -> dict[str, Any]:

@@ -81,7 +81,11 @@ class Network:
         return listed([self.name(node) for node in nodes])
 
     def link(self, a: str, b: str) -> str:
-        return f"{self.name(a)} – {self.name(b)}"
+        return self.part((a, b))
+
+    def part(self, ends: Collection[str]) -> str:
+        """Name a node, given alone, or a link, given by both ends."""
+        return " – ".join(map(self.name, ends))
 
 
 def outside_largest(pieces: Collection[int]) -> int:
