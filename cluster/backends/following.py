@@ -11,8 +11,6 @@ import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import networkx as nx
-
 from cluster.backends.base import Backend
 from cluster.backends.routing import Routers
 from cluster.backends.wiring import Wiring, tool
@@ -50,6 +48,8 @@ def read_tables(wiring: Wiring, nodes: Sequence[str]) -> Tables:
 def differences(
     topology: Topology, tables: Tables, statuses: Mapping[str, dict[str, Any] | None]
 ) -> Iterator[Mismatch]:
+    import networkx as nx  # here, or every command would wait for it
+
     graph: nx.Graph[str] = nx.Graph(topology.links())
     graph.add_nodes_from(topology.nodes)
     for part in map(sorted, nx.connected_components(graph)):

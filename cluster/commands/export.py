@@ -56,10 +56,10 @@ def export(
     score: options.NodeScore = options.Score.volume,
     log_level: options.NodeLogLevel = options.LogLevel.info,
     flags: options.NodeFlags = None,
-    gateways: options.Gateways = None,
     auth: Annotated[
         bool, typer.Option("--auth", help="Authenticate every datagram. A stack always does.")
     ] = False,
+    gateways: options.Gateways = None,
 ) -> None:
     """Write a compose file, a Swarm stack or a containerlab file that runs a topology."""
     if kind not in FORMATS:

@@ -8,6 +8,7 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from typing import Any
 
 from rich.console import Console
 
@@ -24,6 +25,22 @@ from cluster.verify.collector import collect
 from meshnode.cost import format_cost, parse_cost
 
 FORMAT = 1
+
+
+class Services:
+    """Observes the nodes of an exported file: by HTTP if they have a port, or else by socket."""
+
+    def __init__(self, topology: Topology, port: int | None) -> None:
+        self._observer = ByName(topology, port) if port else BySocket(topology)
+
+    async def pulse(self, node: str) -> dict[str, Any] | None:
+        return await self._observer.pulse(node)
+
+    async def status(self, node: str) -> dict[str, Any] | None:
+        return await self._observer.status(node)
+
+    def died(self, node: str) -> str | None:
+        return None
 
 
 def collector_command(
@@ -83,7 +100,7 @@ def remove_services(
 def main(arguments: list[str]) -> int:
     try:
         topology, settings, timeout, port = read_arguments(arguments)
-        observer = ByName(topology, port) if port else BySocket(topology)
+        observer = Services(topology, port)
         failed = os.environ.get("FAILED", "").replace(",", " ").split()
         remove_services(topology, failed, dns_name if port else host_name)
         with ProgressDisplay(len(topology.costs)) as display:

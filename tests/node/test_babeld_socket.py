@@ -41,15 +41,16 @@ async def test_an_old_babeld_is_told_nothing_unless_forced(mesh, folder, version
         net = await mesh(network("a b, b c, c d, d a, a leaf"), start=False, hello=0.05)
         files = {"babeld_socket": str(folder / "babeld"), "babeld_config": str(folder / "conf")}
         for name in net.wiring.nodes:
-            await net.start(name, **(files | {"babeld_force": force} if name == "b" else {}))
-        tuner = net.daemons["b"].babeld
+            await net.start(name, **(files | {"babeld_force": force} if name == "leaf" else {}))
+        tuner = net.daemons["leaf"].babeld
         await until(lambda: tuner.trouble or tuner.rate != 1)
         if tuned:
             assert b"flush interface eth0\n" in heard
         else:
             assert not heard
-            assert any("--babeld-force" in text for text in net.daemons["b"].status()["warnings"])
-        await net.stop("b")
+            warnings = net.daemons["leaf"].status()["warnings"]
+            assert any("--babeld-force" in text for text in warnings)
+        await net.stop("leaf")
 
 
 async def test_the_drop_in_opens_babeld_s_socket_to_the_unit_s_user(hosts, folder):

@@ -74,7 +74,8 @@ def test_the_campaign_catches_a_broken_resend(monkeypatch):
         return acknowledge(self, ack, bits)
 
     monkeypatch.setattr(sync.Outbox, "acknowledge", lose_nothing)
-    monkeypatch.setattr(ForwardingWatch, "_follow", lambda *_: None)  # which would see it first
+    for watch, check in ((ForwardingWatch, "_follow"), (LoopWatch, "_loop")):
+        monkeypatch.setattr(watch, check, lambda *_: None)  # either would see it first
     assert ", node n" in first_failure()
 
 
