@@ -301,7 +301,7 @@ class Link:
             # The ack may have waited for a ride, so it gives only bounds on the round trip.
             most = now - in_flight[ack].sent_at
             least = most - self._shared.timing.ack_delay - CLEAN_ACK_SLACK
-            self.liveness.measured(min(max(self.liveness.round_trip, least), most))
+            self.liveness.measured(min(max(self.round_trip, least), most))
         elif ack and ack == self._probe[0]:
             self.liveness.measured(now - self._probe[1])
             self._answers = [*self._answers[-4:], now - self._probe[1]]
