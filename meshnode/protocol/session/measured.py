@@ -1,7 +1,6 @@
 """Links whose cost is measured, and which ride out silence: tunnels and radios."""
 
 from math import ceil
-from statistics import median_low
 from typing import Any
 
 from meshnode.cost import MAX_COST
@@ -145,7 +144,8 @@ class Tunnel(MeasuredLink):
         if self._answers and (self._hellos % TUNNEL_PROBES == 1 or self.on_probation):
             self._samples = [*self._samples[-4:], self._answers[-1]]
         if len(self._samples) >= FIRST_SAMPLES:
-            self.price.follow(pricing.delay_factor(median_low(self._samples)), 0.0)
+            median = sorted(self._samples)[(len(self._samples) - 1) // 2]
+            self.price.follow(pricing.delay_factor(median), 0.0)
         self._reprice(now)
         if self.on_probation or not self._hellos % TUNNEL_PROBES:
             return self._time_round_trip(now)
