@@ -141,7 +141,8 @@ class Forwarding:
     def _read_origin(self, origin: str, now: float) -> None:
         former, reached = self._offers.pop(origin, {}), self._node.way_to(origin)
         offers: dict[bytes, Hops] = {}
-        if reached and self._node.tables.overflow.all_carry(origin):
+        tables = self._node.tables
+        if reached and tables.overflow.all_carry(origin) and not tables.directory.behind(origin):
             offers = dict.fromkeys(self._filter(origin), reached.next_hops)
         elif reached:
             distinct: dict[Hops, Hops] = {}  # one copy will do

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cluster.model.faults import FailLink, FailNode, RestoreNode, SetCost
+from cluster.model.faults import FailLink, FailNode, RestoreLink, RestoreNode, SetCost
 from cluster.sim import Simulation
 from cluster.sim.campaign import run_seed
 from cluster.sim.forwarding import ForwardingWatch
@@ -161,3 +161,13 @@ def test_a_node_that_restarts_without_prefixes_says_so_at_once():
     mesh.after(1)
     mesh.after(0.1, FailNode("b"), RestoreNode("b"))
     assert mesh.row("a", LAN) == [""]
+
+
+def test_a_new_prefix_goes_only_by_the_next_hops_that_have_heard_of_it():
+    mesh = Mesh("o a, o b, a c, b c", c=[DEFAULT], o=[parse_prefix("10.9.0.0/24")])
+    mesh.simulation.apply(FailLink("o", "b", "silent"))
+    mesh.simulation.announce("o", [LAN])
+    mesh.after(0.1)
+    assert mesh.row("c", LAN) == ["a"]
+    mesh.after(1.5, RestoreLink("o", "b"))
+    assert mesh.row("c", LAN) == ["ab"]

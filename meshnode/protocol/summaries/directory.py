@@ -44,6 +44,7 @@ class Directory:
         """Since when no next hop has had the summary that is held."""
         self.unshared: dict[str, None] = {}
         """Nodes whose new scores are held, and have yet to be handed on."""
+        self._awaited: set[str] = set()  # nodes of whose prefixes some next hop was behind
         self.gateways: set[str] = set()
         self.without_gateway_load: set[str] = set()
 
@@ -76,6 +77,8 @@ class Directory:
     def receive(self, link: Link, record: Record, now: float) -> None:
         key, heard = record[1], link.heard[SUMMARY]
         entry = self.entries.get(key)
+        if key in self._awaited:
+            self.urgent[key] = None
         if record[0] == NO_SUMMARY:
             heard.pop(key, None)
         elif len(heard) >= MAX_DESTINATIONS and key not in heard:
@@ -118,7 +121,24 @@ class Directory:
 
     def update(self, keys: dict[str, None] | list[str], now: float) -> list[str]:
         """Look again at what the neighbours hold for these nodes, and return those that changed."""
-        return [key for key in keys if self._choose(key, now)]
+        changed = [key for key in keys if self._choose(key, now) or key in self._awaited]
+        self._awaited.difference_update(changed)
+        return changed
+
+    def behind(self, key: str) -> dict[Neighbour, tuple[bytes, ...]]:
+        """Return the next hops that last told of other prefixes than those held, with theirs.
+
+        `update` returns the key when one of them has spoken again.
+        """
+        route, summary, found = self._router.routes.get(key), self.get(key), {}
+        if route and summary and len(route.next_hops) > 1:  # a sole hop is where ours came from
+            for hop in route.next_hops:
+                if hop.link.peer_kind and (copy := hop.link.heard[SUMMARY].get(key)):
+                    theirs = decode_summary(copy[BODY]).prefixes
+                    if theirs != summary.prefixes:
+                        found[hop] = theirs
+                        self._awaited.add(key)
+        return found
 
     def share(self) -> dict[str, None]:
         """Hand the new scores on, and return whose they are."""
@@ -135,7 +155,7 @@ class Directory:
         self.disputed.pop(key, None)
         self.unvouched.pop(key, None)
         self.unshared.pop(key, None)
-        for members in (self._unflooded, self.gateways, self.without_gateway_load):
+        for members in (self._unflooded, self._awaited, self.gateways, self.without_gateway_load):
             members.discard(key)
         if self.entries.pop(key, None):
             for neighbour in self.neighbours:
