@@ -127,10 +127,13 @@ class ForwardingWatch:
         node, simulation = host.node, self._simulation
         if node is None or host.waiting is not None or is_released(node):
             return
-        kernel = self.kernels.get(host.id)
+        kernel = former = self.kernels.get(host.id)
         if kernel is None or kernel.node is not node:
             kernel = self.kernels[host.id] = Kernel(node, self._make(node))
         changed = kernel.update(simulation.now)
+        if former and former is not kernel and former.node.boot == node.boot:
+            kernel.forwarding.hold(former.forwarding.table, simulation.now)  # as the installer does
+            changed |= kernel.update(simulation.now)
         if kernel.timer <= simulation.now:
             kernel.timer = NEVER
         if (due := kernel.forwarding.deadline()) < kernel.timer:

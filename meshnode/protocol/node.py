@@ -259,8 +259,8 @@ class Node:
             summary = self.directory.get(destination)
             if not summary or prefix not in summary.prefixes:
                 hops = tuple(hop for hop in hops if overflow.carries(hop, destination, prefix))
-        if prefix and len(hops) > 1 and (behind := self.directory.behind(destination)):
-            hops = tuple(h for h in hops if h not in behind or prefix in behind[h]) or hops
+        if prefix and (behind := self.directory.behind(destination)):
+            hops = tuple(h for h in hops if h not in behind or prefix in behind[h])
         if route is None or not hops:
             return None
         return Way(route.distance, tuple([hop.link.address for hop in hops]))

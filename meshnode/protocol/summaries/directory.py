@@ -131,7 +131,7 @@ class Directory:
         `update` returns the key when one of them has spoken again.
         """
         route, summary, found = self._router.routes.get(key), self.get(key), {}
-        if route and summary and len(route.next_hops) > 1:  # a sole hop is where ours came from
+        if route and summary:
             for hop in route.next_hops:
                 if hop.link.peer_kind and (copy := hop.link.heard[SUMMARY].get(key)):
                     theirs = decode_summary(copy[BODY]).prefixes
