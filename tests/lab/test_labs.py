@@ -90,7 +90,7 @@ def test_netns_lab_routes_around_its_most_central_node(cli):
     cli("fail", "hub", "a", "--silent")
     cli("fail", "hub", "b")
     cli("cost", "hub", "c", "2", "--one-way")
-    cli("loss", "a", "b", "0.1")
+    cli("loss", "c", "tail", "0.1")  # it drops pings too, so it is off the next ones' way
     assert "5 nodes, 4 links" in cli("restore", central, "--verify").err
     assert not crosses("hub", "a") and not crosses("a", "hub")
     links = json.loads(cli("exec", "hub", "ip", "-json", "link").out)
@@ -98,6 +98,7 @@ def test_netns_lab_routes_around_its_most_central_node(cli):
     assert carriers == {"lo", wiring.interface("a"), wiring.interface("c")}
     pings("hub", "a")
 
+    cli("loss", "c", "tail", "0")
     assert "4 nodes" in cli("fail", "b", "--freeze", "--verify").err
     assert "5 nodes, 6 links" in cli("restore", "--all", "--verify").err
     pings("b", "tail")
