@@ -155,6 +155,32 @@ async def test_flushed_routes_come_back_with_an_announced_source(hosts):
     await until(reached, timeout=10)
 
 
+@pytest.mark.parametrize("fault", ["down", "no carrier", "deleted"])
+@pytest.mark.parametrize("first", ["installer.audit", "interfaces._refresh"])
+async def test_a_dead_next_hop_leaves_its_route_whoever_notices_first(hosts, first, fault):
+    """The kernel only marks it, and would use it again the moment that its interface is back."""
+    hosts.wire("a", "to-c", "c", "to-a")
+    hosts.wire("c", "to-d", "d", "to-c")
+    for family in "ipv4", "ipv6":
+        switch = f"/proc/sys/net/{family}/conf/all/ignore_routes_with_linkdown"
+        hosts.run("a", "sh", "-c", f"echo 1 >{switch}")
+    hosts.start("c", f"{FLAGS} --interface=to-*")
+    line(hosts, "abd", a="--install-routes")
+
+    def ways():
+        return list(map(hosts.routes("a").get, ("10.0.0.3", "fd00::3")))
+
+    await until(lambda: ways() == [["to-b", "to-c"]] * 2)
+    unplug = {
+        "down": "ip link set to-c down",
+        # Asking for the link has the kernel act on its carrier at once.
+        "no carrier": f"ip -n {hosts.space('c')} link set to-a down; ip link show to-c",
+        "deleted": "ip link delete to-c",
+    }[fault]
+    hosts.tell("a", "run", code=f"import os; os.system({unplug!r}); me.{first}()")
+    await until(lambda: ways() == [["to-b"]] * 2)
+
+
 async def test_another_table_costs_nothing(hosts):
     line(hosts, "ab")
     await until(lambda: answers(hosts, "a", "10.0.0.2") and answers(hosts, "a", "fd00::2"))

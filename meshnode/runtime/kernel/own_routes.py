@@ -33,6 +33,9 @@ class Entry(NamedTuple):
     metric: int
     gateways: tuple[Gateway, ...] = ()
     source: bytes = b""
+    dead_hop: bool = False
+    """The kernel keeps a next hop whose interface is down, and uses it again as soon as that is
+    up, neighbour or not. So such a route differs from one that has only its other `gateways`."""
 
 
 UNREACHABLE = Entry(RTN_UNREACHABLE, LAST_METRIC)
@@ -114,8 +117,9 @@ def _parse(body: bytes, table: int) -> Entry | None:
     route = kernel.parse_route(body, table)
     if route is None or route.metric not in (METRIC, LAST_METRIC):
         return None
-    source = attributes(body, RTMSG.size).get(RTA_PREFSRC, b"")
-    return Entry(RTMSG.unpack_from(body)[7], route.metric, route.gateways, source)
+    kind, found = RTMSG.unpack_from(body)[7], attributes(body, RTMSG.size)
+    source = found.get(RTA_PREFSRC, b"")
+    return Entry(kind, route.metric, route.gateways, source, kernel.has_dead_hop(found))
 
 
 def _bare_body(prefix: bytes, table: int, entry: Entry) -> bytes:

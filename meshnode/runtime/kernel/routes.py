@@ -77,6 +77,11 @@ def parse_route(body: bytes, table: int) -> KernelRoute | None:
     return KernelRoute(address + bytes([length]), protocol, _number(found, RTA_PRIORITY), gateways)
 
 
+def has_dead_hop(found: dict[int, bytes]) -> bool:
+    """Whether the route with these attributes has a next hop that `parse_route` leaves out."""
+    return any(flags & RTNH_F_DEAD for flags, _, _ in _multipath(found))
+
+
 def route_body(prefix: bytes, table: int, gateways: tuple[Gateway, ...] = ()) -> bytes:
     """Describe one of our routes. Without gateways it names the route to delete."""
     family = socket.AF_INET if len(prefix) == 5 else socket.AF_INET6
@@ -111,13 +116,19 @@ def _number(found: dict[int, bytes], kind: int) -> int:
 
 
 def _gateways(found: dict[int, bytes]) -> Iterator[Gateway]:
-    hops = found.get(RTA_MULTIPATH)
-    if hops is None:
+    if RTA_MULTIPATH not in found:
         yield Gateway(_gateway_address(found), _number(found, RTA_OIF))
+    for flags, interface, hop in _multipath(found):
+        if not flags & RTNH_F_DEAD:
+            yield Gateway(_gateway_address(attributes(hop, RTNEXTHOP.size)), interface)
+
+
+def _multipath(found: dict[int, bytes]) -> Iterator[tuple[int, int, bytes]]:
+    """Yield each next hop's flags, interface and bytes."""
+    hops = found.get(RTA_MULTIPATH)
     while hops:
         length, flags, _, interface = RTNEXTHOP.unpack_from(hops)
-        if not flags & RTNH_F_DEAD:
-            yield Gateway(_gateway_address(attributes(hops[:length], RTNEXTHOP.size)), interface)
+        yield flags, interface, hops[:length]
         hops = hops[length:]
 
 
