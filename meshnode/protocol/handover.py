@@ -67,7 +67,7 @@ def restore(state: State, sensing: Sensing, tables: Tables, now: float) -> None:
     tables.share_neighbours()
     tables.router.restore(state["routes"], now)
     tables.criticals.restore(state["criticals"], now)
-    tables.directory.restore(state["summaries"])
+    tables.directory.restore(list(state["summaries"]))
     for origin in dict.fromkeys(page[1] for page in state["pages"]):
         tables.overflow.hold(origin, {p[2]: p for p in state["pages"] if p[1] == origin})
     tables.prefixes = state["prefixes"]

@@ -46,7 +46,7 @@ class Allowance:
     __slots__ = ("_lines", "_topped_up")
 
     def __init__(self, now: float) -> None:
-        self._lines: float = LOG_BURST
+        self._lines = float(LOG_BURST)
         self._topped_up = now
 
     def take(self, now: float) -> bool:

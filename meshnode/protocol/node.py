@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 
+from meshnode.core import mypyc_attr
 from meshnode.protocol.conflicts import duplicate_warning, find_duplicates, mismatches
 from meshnode.protocol.journal import Event, Journal
 from meshnode.protocol.limits import MAX_DESTINATIONS, MAX_LINKS, MAX_PAGES_HEARD
@@ -47,6 +48,7 @@ class Adjacency(NamedTuple):
     """The IP addresses that the neighbour says it has, if both follow their kernels."""
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Node:
     def __init__(self, settings: Settings, now: float, rng: Random) -> None:
         """`rng` draws the boot id and session tokens: outside a simulation, use SystemRandom."""
@@ -173,8 +175,8 @@ class Node:
             data = verified
         try:
             delivery = self.sensing.receive(wire.decode(data), source, now, self.directory.check)
-        except wire.OtherVersion as error:
-            self.journal.refuse("other_version", f"{source} speaks {error}", now)
+        except wire.OtherVersion as version:  # mypyc gives a name one type, so it is not `error`
+            self.journal.refuse("other_version", f"{source} speaks {version}", now)
         except wire.Malformed as error:
             self.journal.refuse("malformed", f"dropped a datagram from {source}: {error}", now)
         else:

@@ -39,8 +39,11 @@ class FlowRoute(Route):
 
 
 class FlowRouter(Router[FlowRoute]):
-    OFFER, RETRACTION, REQUEST = ROUTE, NO_ROUTE, records.REQUEST
-    LANE, REQUEST_LANE = sync.ROUTES, sync.REQUESTS
+    OFFER = ROUTE
+    RETRACTION = NO_ROUTE
+    REQUEST = records.REQUEST
+    LANE = sync.ROUTES
+    REQUEST_LANE = sync.REQUESTS
 
     def __init__(self, node_id: str, journal: Journal, traffic: float) -> None:
         super().__init__(node_id, journal)

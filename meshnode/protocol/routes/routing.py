@@ -38,7 +38,10 @@ class Route:
 
     # What a route without amounts reads as. `FlowRoute` holds real ones.
     paths = 1.0
-    load = dependency = load_out = dependency_out = 0.0
+    load = 0.0
+    dependency = 0.0
+    load_out = 0.0
+    dependency_out = 0.0
 
     def __init__(self) -> None:
         self.seqno = self.feasible_seqno = self.wanted = 0
@@ -63,8 +66,11 @@ class Router(Generic[R]):
     and amounts, and finds the routes to all nodes.
     """
 
-    OFFER, RETRACTION, REQUEST = records.CRITICAL, records.NOT_CRITICAL, records.CRITICAL_REQUEST
-    LANE, REQUEST_LANE = sync.CRITICALS, sync.CRITICAL_REQUESTS
+    OFFER = records.CRITICAL
+    RETRACTION = records.NOT_CRITICAL
+    REQUEST = records.CRITICAL_REQUEST
+    LANE = sync.CRITICALS
+    REQUEST_LANE = sync.CRITICAL_REQUESTS
 
     def __init__(self, node_id: str, journal: Journal) -> None:
         self._id = node_id

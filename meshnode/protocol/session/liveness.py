@@ -87,7 +87,7 @@ class Liveness:
         self._expected += missed + 1
         if self._expected > MEMORY:
             self._lost *= MEMORY / self._expected
-            self._expected = MEMORY
+            self._expected = float(MEMORY)
         self.loss_there = loss_there
         self._probes = 0
         self.heard_at = now

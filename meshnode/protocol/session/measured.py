@@ -21,9 +21,7 @@ LONG_OVERDUE = 8
 
 
 class MeasuredLink(Link):
-    __slots__ = ("_configured", "_flaps", "_meter", "_silent", "_trusted_at", "price")
-
-    liveness: Patience
+    __slots__ = ("_configured", "_flaps", "_meter", "_silent", "_trusted_at", "patience", "price")
 
     def __init__(
         self,
@@ -37,7 +35,7 @@ class MeasuredLink(Link):
         steps: int = 0,
     ) -> None:
         super().__init__(shared, address, cost, token, peer, now)
-        self.liveness = Patience(shared.timing, now, flaps)
+        self.liveness = self.patience = Patience(shared.timing, now, flaps)
         self.price = Price(steps)
         self._configured = cost
         self._flaps = flaps
@@ -60,7 +58,7 @@ class MeasuredLink(Link):
 
     @property
     def qualities(self) -> tuple[float, float]:
-        return self.liveness.inward.share, self.liveness.outward.share
+        return self.patience.inward.share, self.patience.outward.share
 
     def set_cost(self, cost: int) -> None:
         self._configured = cost
@@ -70,8 +68,8 @@ class MeasuredLink(Link):
         if not self.by_multicast:
             self._count(fields[3] - self._highest - 1)
             if fields[5] != DEAF:  # the neighbour's window is not told, and is at most this long
-                samples = min(self._number, self.liveness.inward.samples, 128)
-                self.liveness.outward = Estimate(1 - fields[5] / 100, samples)
+                samples = min(self._number, self.patience.inward.samples, 128)
+                self.patience.outward = Estimate(1 - fields[5] / 100, samples)
         super().receive(fields, now)
         self._review(now)
 
@@ -87,7 +85,7 @@ class MeasuredLink(Link):
         return super().save(now) | {
             "price": (self.price.steps, self.price.on_probation),
             "meter": self._meter.save(),
-            "outward": self.liveness.outward,
+            "outward": self.patience.outward,
             "doubt": doubt,
         }
 
@@ -95,23 +93,23 @@ class MeasuredLink(Link):
         super().restore(saved, now)
         self.price.steps, self.price.on_probation = saved["price"]
         self._meter.restore(*saved["meter"])
-        self.liveness.inward = self._meter.estimate
-        self.liveness.outward = Estimate(*saved["outward"])
+        self.patience.inward = self._meter.estimate
+        self.patience.outward = Estimate(*saved["outward"])
         self._trusted_at = now + saved["doubt"]
         self.cost = self._cost()
 
     def _count(self, missed: int, arrived: bool = True) -> None:
         # A fade is answered by doubt. Counting it too would keep the cost up long after it.
         self._meter.count(min(missed, 1) if self._silent else missed, arrived)
-        self.liveness.inward = self._meter.estimate
+        self.patience.inward = self._meter.estimate
 
     def _cost(self) -> int:
         return min(self.price.of(self._configured) + self.doubted * DOUBT, MAX_COST + DOUBT)
 
     def _review(self, now: float) -> None:
         """Start or end doubt."""
-        if self._silent != self.liveness.silent:
-            self._silent = self.liveness.silent
+        if self._silent != self.patience.silent:
+            self._silent = self.patience.silent
             if self._silent:
                 self._flaps.note(now)
                 self._shared.counters["links_doubted"] += 1
@@ -188,7 +186,7 @@ class Radio(MeasuredLink):
             self._theirs, self._beacon = record[4:6]
             self._beacon_due = now + self._beacon_gap
             self._meter = Meter()
-            self.liveness.inward = self.liveness.outward = UNKNOWN
+            self.patience.inward = self.patience.outward = UNKNOWN
 
     def save(self, now: float) -> dict[str, Any]:
         return super().save(now) | {"beacon": (self._beacon, self._overdue)}
@@ -203,7 +201,7 @@ class Radio(MeasuredLink):
         super().receive(fields, now)
 
     def report(self) -> bytes:
-        heard = None if self.liveness.deaf else self.liveness.inward
+        heard = None if self.patience.deaf else self.patience.inward
         return beacons.encode_report(beacons.name_of(self._tag_out), heard)
 
     def hear_beacon(self, fields: tuple[Any, ...], now: float) -> bool:
@@ -219,10 +217,10 @@ class Radio(MeasuredLink):
         except KeyError:  # it has ended this session, or it is another neighbour's turn
             return True
         if heard_there is None:
-            self.liveness.unheard(now)
+            self.patience.unheard(now)
         else:
-            self.liveness.outward = heard_there
-            self.liveness.alive(now, self._beacon_gap)
+            self.patience.outward = heard_there
+            self.patience.alive(now, self._beacon_gap)
         self._reschedule(now)
         self._review(now)
         return True
@@ -232,7 +230,7 @@ class Radio(MeasuredLink):
         if overdue >= self._overdue + LONG_OVERDUE and not self._silent:
             self._count(overdue - self._overdue, arrived=False)
             self._overdue = overdue
-        inward, outward = self.liveness.inward, self.liveness.outward
+        inward, outward = self.patience.inward, self.patience.outward
         if not outward.samples and inward.samples >= 2 * PROBATION:
             outward = inward  # no report gets through
         samples = min(inward.samples, outward.samples)

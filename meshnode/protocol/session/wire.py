@@ -118,7 +118,7 @@ def decode(data: bytes) -> tuple[Any, ...]:
     if HELLO <= kind <= DATA:
         valid = _valid_session_header(kind, fields)
     elif CALL <= kind <= ACCEPT:
-        valid = len(fields) == 8 and _valid_introduction(Introduction(*fields[2:]))
+        valid = len(fields) == 8 and _valid_introduction(fields)
     elif kind == BEACON:
         valid = _valid_beacon(fields)
     else:
@@ -191,12 +191,14 @@ def _valid_beacon(fields: tuple[Any, ...]) -> bool:
     )
 
 
-def _valid_introduction(intro: Introduction) -> bool:
+def _valid_introduction(fields: tuple[Any, ...]) -> bool:
+    # Not yet an Introduction: compiled code raises TypeError for a field of another type.
+    token, echo, node, boot, mode, score = fields[2:]
     return (
-        is_count(intro.token, MAX_TOKEN)
-        and is_count(intro.echo, MAX_TOKEN)
-        and is_id(intro.id)
-        and is_count(intro.boot)
-        and intro.mode in ("full", "local")
-        and is_id(intro.score)
+        is_count(token, MAX_TOKEN)
+        and is_count(echo, MAX_TOKEN)
+        and is_id(node)
+        and is_count(boot)
+        and mode in ("full", "local")
+        and is_id(score)
     )
