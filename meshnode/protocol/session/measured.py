@@ -3,7 +3,6 @@
 from math import ceil
 from typing import Any
 
-from meshnode.cost import MAX_COST
 from meshnode.protocol.session import beacons, pricing, wire
 from meshnode.protocol.session.link import FIRST_SAMPLES, Address, Link, Shared
 from meshnode.protocol.session.patience import DEAF, Patience
@@ -104,7 +103,7 @@ class MeasuredLink(Link):
         self.patience.inward = self._meter.estimate
 
     def _cost(self) -> int:
-        return min(self.price.of(self._configured) + self.doubted * DOUBT, MAX_COST + DOUBT)
+        return self.price.of(self._configured) + self.doubted * DOUBT
 
     def _review(self, now: float) -> None:
         """Start or end doubt."""
