@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 LEGEND = (
     "Stranded: the load that has no way round the node. Load and betweenness: how many pairs of "
     "nodes depend on it. LBC: how much it bridges its neighbours. DANCE: how well connected its "
-    "surroundings are; a critical node is the centre of its region."
+    "surroundings are. By it, the centre of a region ranks first for every node within two hops, "
+    "and a local centre is first in its own two hops, but some there see a better one."
 )
 GATEWAY_LEGEND = " Gateway: the traffic for the Internet that it carries."
 LINK_LEGEND = (
@@ -17,6 +18,8 @@ LINK_LEGEND = (
     "is dear until it is measured, and a doubted one is used only if there is no other way."
 )
 ROUTED_LEGEND = " Routed: load along the kernel's routes."
+ROLE_WORDS = {"critical": "centre", "semi-critical": "local"}
+"""DANCE's roles in a table. Its own word, critical, would suggest a node that cannot be spared."""
 TABLE_FRAME = 3
 """Lines above a table's rows: a gap, the title and the headings."""
 WARNINGS_ON_SCREEN = 3
@@ -61,8 +64,7 @@ def header(status: Status, most_warnings: int | None = None) -> Iterator[Line]:
         if gateways := _gateways(status):
             yield Line(f"Most gateway load: {_leaders(status, 'gateway_load')}")
         yield Line(f"Gateways: {', '.join(gateways) or 'none'}")
-    region = status["critical_node"]
-    yield Line(f"Role: {status['role']}" + (f", in the region of {region}" if region else ""))
+    yield Line(f"Role: {_role(status)}")
     yield Line(f"Centres of regions: {', '.join(status['critical_nodes']) or 'none known yet'}")
 
 
@@ -104,6 +106,14 @@ def _troubles(status: Status) -> list[str]:
         if link.get("doubted")
     ]
     return [*status["warnings"], *alone, *doubted]
+
+
+def _role(status: Status) -> str:
+    if status["role"] == "critical":
+        return "centre of its region"
+    role = "local centre" if status["role"] == "semi-critical" else "ordinary"
+    region = status["critical_node"]
+    return f"{role}, in the region of {region}" if region else role
 
 
 def _leaders(status: Status, field: str) -> str:
@@ -183,7 +193,7 @@ def _ranking(status: Status) -> Listing:
         [
             *(str(rank), key, str(node["degree"])),
             *(_rounded(node.get(field)) for field in (*scores, "lbc")),
-            *(str(node["dance"]), node["role"]),
+            *(str(node["dance"]), ROLE_WORDS.get(node["role"], "")),
         ]
         for rank, (key, node) in enumerate(ranked, 1)
     ]

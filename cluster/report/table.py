@@ -16,9 +16,9 @@ from cluster.report.metrics import METRICS, available, default_metric, ranked
 from cluster.topology.model import Topology
 from cluster.verify.checks import Mismatch, as_number, printable
 from cluster.verify.collector import Verdict
+from meshnode.overview import ROLE_WORDS
 
 _COLUMNS = ("degree", "betweenness", "load", "lbc", "dance")
-_ROLES = {"critical": ("centre", "bold"), "semi-critical": ("local", "")}
 _ROLE_LEGEND = (
     "centre: of its region; every node within two hops ranks it first by DANCE\n"
     "local: first in its own two hops, but some there see a better one"
@@ -112,7 +112,8 @@ def _role(node: str, values: Mapping[str, Any], topology: Topology) -> tuple[str
         return "offline", "dim"
     if node in topology.gateways:
         return "gateway", ""
-    return _ROLES.get(str(values.get("role")) if topology.costs.get(node) else "", ("", ""))
+    role = str(values.get("role")) if topology.costs.get(node) else ""
+    return ROLE_WORDS.get(role, ""), "bold" if role == "critical" else ""
 
 
 def question_and_answer(finding: Finding, encoding: str) -> Group:

@@ -9,6 +9,7 @@ from asyncio.subprocess import PIPE
 import pytest
 from rich.console import Console
 
+from meshnode import plaintext
 from meshnode.display import plain, print_status, screenful
 from tests.monitoring.test_http import line
 
@@ -24,6 +25,21 @@ async def test_foreign_text_cannot_steer_the_terminal(status, capsys):
     status |= {"warnings": [evil], "critical_nodes": [evil], "critical_node": evil}
     print_status(status)
     assert capsys.readouterr().out.count(r"\x1b[2J\x9b\u202e[red]\n") == 4
+
+
+@pytest.mark.parametrize("show", [print_status, plaintext.print_status], ids=["rich", "plain"])
+async def test_a_critical_node_is_called_the_centre_of_its_region(status, capsys, show):
+    for role, said, cell in [
+        ("critical", "centre of its region", ["centre"]),
+        ("semi-critical", "local centre, in the region of b", ["local"]),
+        ("ordinary", "ordinary, in the region of b", []),
+    ]:
+        status["role"] = status["network"]["a"]["role"] = role
+        show(status)
+        out = capsys.readouterr().out
+        assert f"Role: {said}\n" in out and "critical" not in out
+        rows = map(str.split, out.partition("Ranking")[2].splitlines())
+        assert next(row[8:] for row in rows if row[:2] == ["1", "a"]) == cell
 
 
 async def test_routed_load_is_shown_only_when_following(status, capsys):
