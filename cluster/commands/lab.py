@@ -11,7 +11,6 @@ import typer
 from rich.console import Console
 
 from cluster.backends import Settings
-from cluster.backends.routing import check_routing
 from cluster.commands import options, output
 from cluster.errors import ClusterError
 from cluster.lab.lab import Lab
@@ -77,25 +76,13 @@ def up(
     routing: options.Routing = Settings.routing,
 ) -> None:
     """Start a lab that stays up, verify it, and print its name."""
-    options.check_image(backend, image)
-    check_routing(routing, backend, mode.value)
+    settings = options.read_settings(
+        backend, hello, mode, score, log_level, logs, loss, flags, auth, image, radio, routing
+    )
     topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     if radio:
         topology = options.radio_topology(topology, backend)
-    settings = Settings(
-        hello,
-        mode.value,
-        score.value,
-        log_level.value,
-        logs,
-        loss,
-        tuple(flags or ()),
-        auth,
-        image,
-        radio,
-        routing,
-    )
     file = os.path.abspath(source) if os.path.isfile(source) else None
     record = Record(topology, settings, backend=backend, stays=True, source=file)
     Lab(record).backend.check_host()

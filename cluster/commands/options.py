@@ -11,10 +11,11 @@ import typer
 
 from cluster.backends import BACKENDS
 from cluster.backends.daemons import DAEMONS
-from cluster.backends.routing import ROUTING
+from cluster.backends.routing import ROUTING, check_routing
 from cluster.errors import InputError
 from cluster.model import store
 from cluster.model.faults import check_loss
+from cluster.model.settings import Settings
 from cluster.report.brief import BRIEF_ROWS
 from cluster.report.terminal import counted, say
 from cluster.sim import Medium
@@ -179,7 +180,9 @@ Routing = Annotated[
 ]
 Gateways = Annotated[
     list[str] | None,
-    typer.Option("--gateway", metavar="ID", help="A node with an Internet uplink. Repeatable."),
+    typer.Option(
+        "--gateway", metavar="NODE", help="A node with an uplink, by id or name. Repeatable."
+    ),
 ]
 Image = Annotated[
     str | None, typer.Option(metavar="NAME", help="The Docker image that the nodes run in.")
@@ -224,6 +227,38 @@ def read_air(backend: str, **options: float | None) -> Medium:
 def check_image(backend: str, image: str | None) -> None:
     if image is not None and backend != "docker":
         raise InputError("--image needs --backend docker")
+
+
+def read_settings(
+    backend: str,
+    hello: float,
+    mode: Mode,
+    score: Score,
+    log_level: LogLevel,
+    logs: Path | None,
+    loss: float,
+    flags: Sequence[str] | None,
+    auth: bool,
+    image: str | None,
+    radio: bool,
+    routing: str,
+) -> Settings:
+    """Return what the nodes of `up` or `run` share, or refuse what the backend cannot do."""
+    check_image(backend, image)
+    check_routing(routing, backend, mode.value)
+    return Settings(
+        hello=hello,
+        mode=mode.value,
+        score=score.value,
+        log_level=log_level.value,
+        logs=logs,
+        loss=loss,
+        extra=tuple(flags or ()),
+        auth=auth,
+        image=image,
+        radio=radio,
+        routing=routing,
+    )
 
 
 def radio_topology(topology: Topology, backend: str) -> Topology:

@@ -11,7 +11,6 @@ from rich.console import Console
 from cluster.backends import BACKENDS, Settings
 from cluster.backends.base import sample_interval
 from cluster.backends.network import Network
-from cluster.backends.routing import check_routing
 from cluster.backends.sim import SimBackend, peak_memory
 from cluster.commands import options, output
 from cluster.lab.player import Player
@@ -79,26 +78,14 @@ def run(
     air = options.read_air(
         backend, delay=delay, jitter=jitter, duplicate=duplicate, reorder=reorder
     )
-    options.check_image(backend, image)
-    check_routing(routing, backend, mode.value)
+    settings = options.read_settings(
+        backend, hello, mode, score, log_level, logs, loss, flags, auth, image, radio, routing
+    )
     topology = options.read_topology(source, seed, cost, input_format, without_links)
     add_gateways(topology, gateways or (), mode.value)
     output.check_sort(wanted, topology)
     if radio:
         topology = options.radio_topology(topology, backend)
-    settings = Settings(
-        hello,
-        mode.value,
-        score.value,
-        log_level.value,
-        logs,
-        loss,
-        tuple(flags or ()),
-        auth,
-        image,
-        radio,
-        routing,
-    )
     network: Network
     if backend == options.SIM:
         network = SimBackend(topology, settings, air, seed)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from difflib import get_close_matches
 from typing import Annotated
 
 import typer
@@ -18,6 +17,7 @@ from cluster.report.output import findings_text
 from cluster.report.working import showing_progress
 from cluster.signals import interruptible
 from cluster.topology import Topology
+from cluster.topology.names import find_node
 from meshnode.cost import UNIT, parse_cost
 
 
@@ -49,10 +49,10 @@ def what_if(
         raise InputError("nothing to try: give --fail NODE, --fail-link A,B or --add-link A,B")
     with interruptible("the analysis is stopped"), showing_progress():
         topology = options.read_topology(sources, seed, cost, input_format, without_links)
-        add_gateways(topology, [_node(topology, name, "--gateway") for name in gateways or ()])
+        add_gateways(topology, gateways or ())
         findings = analysis.what_if(
             topology,
-            [_node(topology, name, "--fail") for name in fail or ()],
+            [find_node(topology, name, "--fail") for name in fail or ()],
             [_ends(topology, text, "--fail-link") for text in fail_link or ()],
             [_new_link(topology, text) for text in add_link or ()],
         )
@@ -80,7 +80,7 @@ def compare(
         )
         # A gateway may be the very node that vanished or appeared.
         known = Topology(costs=old.costs | new.costs, labels=old.labels | new.labels)
-        named = {_node(known, name, "--gateway") for name in gateways or ()}
+        named = {find_node(known, name, "gateway") for name in gateways or ()}
         for topology in old, new:
             add_gateways(topology, named & topology.costs.keys() - topology.offline)
         findings = analysis.compare(old, new)
@@ -95,22 +95,6 @@ def _print(findings: Sequence[analysis.Finding], as_json: bool) -> None:
         write_stdout(findings_text(findings), None)
 
 
-def _node(topology: Topology, name: str, flag: str) -> str:
-    """Return the node with this id, or else the only one with this name."""
-    if name in topology.costs:
-        return name
-    named = sorted(node for node, label in topology.labels.items() if label == name)
-    if len(named) == 1:
-        return named[0]
-    if named:
-        raise InputError(
-            f"{flag}: several nodes are called {name!r}; give an id: {', '.join(named)}"
-        )
-    like = get_close_matches(name, {*topology.costs, *topology.labels.values()})
-    hint = f"; did you mean {' or '.join(map(repr, like))}?" if like else ""
-    raise InputError(f"{flag}: no node has the id or name {name!r}{hint}")
-
-
 def _ends(topology: Topology, text: str, flag: str) -> tuple[str, str]:
     """Split at the comma that leaves two nodes, since a name may hold a comma too."""
     known = {*topology.costs, *topology.labels.values()}
@@ -119,7 +103,7 @@ def _ends(topology: Topology, text: str, flag: str) -> tuple[str, str]:
     if not splits:
         raise InputError(f"{flag} {text}: give both ends with a comma between them, as A,B")
     a, b = max(splits, key=lambda ends: sum(end in known for end in ends))
-    return _node(topology, a, flag), _node(topology, b, flag)
+    return find_node(topology, a, flag), find_node(topology, b, flag)
 
 
 def _new_link(topology: Topology, text: str) -> tuple[str, str, int]:

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias, TypeVar, get_args
 from cluster.errors import InputError
 from cluster.model.units import check_delay, check_rate, format_rate
 from cluster.topology import Topology
+from cluster.topology.names import some_nodes
 from meshnode.cost import MAX_COST, UNIT, format_cost, parse_cost
 
 T = TypeVar("T")
@@ -161,9 +162,7 @@ def link_key(a: str, b: str) -> tuple[str, str]:
 
 def check_node(topology: Topology, node: str) -> None:
     if node not in topology.costs:
-        some = ", ".join(map(repr, topology.nodes[:8]))
-        more = ", ..." if len(topology.costs) > 8 else ""
-        raise InputError(f"there is no node {node!r}; the nodes are {some}{more}")
+        raise InputError(f"there is no node {node!r}; {some_nodes(topology)}")
 
 
 def check_link(topology: Topology, a: str, b: str) -> None:

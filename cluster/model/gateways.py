@@ -3,23 +3,20 @@
 from collections.abc import Iterable
 
 from cluster.errors import InputError
-from cluster.model.faults import check_node
 from cluster.topology import Topology
+from cluster.topology.names import find_node
 
 
 def add_gateways(topology: Topology, nodes: Iterable[str], mode: str = "full") -> None:
-    """Make these nodes gateways too, or raise InputError."""
+    """Make the nodes with these ids or names gateways too, or raise InputError."""
     if isinstance(nodes, str):
         raise InputError(f"gateways is a list of ids, such as {[nodes]!r}")
-    for node in nodes:
+    for name in nodes:
         if mode == "local":
             raise InputError("a gateway needs routes, and local mode has none")
-        try:
-            check_node(topology, node)
-        except InputError as error:
-            raise InputError(f"gateway: {error}") from None
+        node = find_node(topology, str(name), "gateway")
         if node in topology.offline:
-            raise InputError(f"gateway: the topology marks {node!r} as offline")
+            raise InputError(f"gateway: the topology marks {name!r} as offline")
         topology.gateways.add(node)
 
 

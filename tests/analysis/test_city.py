@@ -10,6 +10,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from cluster.errors import InputError
+from cluster.model.gateways import add_gateways
+from cluster.topology import load_topology
 from tests.lab.helpers import cli  # noqa: F401
 
 NAMES = ["uplink", "Church", "Mill, east", "Farm", "Shop", "Attic"]
@@ -97,3 +100,33 @@ def test_a_node_that_went_offline_has_vanished(cli, town):
 )
 def test_bad_changes_are_refused(cli, town, flags, cause):
     assert cause in cli("what-if", town, *flags, status=2).err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["analyze", "--json"],
+        ["run", "--backend=sim", "--json"],
+        ["what-if", "--fail=Church"],
+        ["compare", "later.json"],
+        ["export"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_gateway_is_given_by_id_or_name(cli, town, command):
+    name, *flags = command
+    write_map("later.json", offline=(1,))
+    by_name = cli(name, town, *flags, "--gateway=Farm").out
+    assert by_name == cli(name, town, *flags, "--gateway=02b03").out != cli(name, town, *flags).out
+    assert "did you mean 'Farm'" in cli(name, town, *flags, "--gateway=Fram", status=2).err
+
+
+def test_an_id_comes_before_a_name_and_a_shared_name_is_refused():
+    topology = load_topology("line:4")
+    topology.labels = {"0": "1", "2": "Mill", "3": "Mill"}
+    add_gateways(topology, ["1"])
+    assert topology.gateways == {"1"}
+    with pytest.raises(InputError, match="several nodes are called 'Mill'; give an id: 2, 3"):
+        add_gateways(topology, ["Mill"])
+    with pytest.raises(InputError, match="no node 'Zoo'; the nodes are '0', '1', '2', '3'"):
+        add_gateways(topology, ["Zoo"])
