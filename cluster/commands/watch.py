@@ -21,6 +21,8 @@ from meshnode.values import HostPort
 
 FAREWELL_SECONDS = 1.5
 """For an open page to learn that the lab has gone."""
+SLOW_PAGE_SECONDS = 10.0
+"""How long a page is waited for before that, since a busy or hidden one asks seldom."""
 
 Port = Annotated[
     int,
@@ -38,10 +40,19 @@ def watch(name: options.LabArgument = None, lab: options.LabName = None, port: P
 
 
 async def _serve(record: Record, port: int) -> None:
-    live = LiveLab(record)
+    live, told = LiveLab(record), asyncio.Event()
+    told.set()  # until a page has asked, there is none to wait for
+
+    def data() -> Reply:
+        if live.down:
+            told.set()
+        else:
+            told.clear()
+        return as_json(live.data())
+
     pages = {
         "/": lambda: Reply(write_page(live.data(), live=True), "text/html; charset=utf-8"),
-        "/data": lambda: as_json(live.data()),
+        "/data": data,
     }
     try:
         server = HttpServer(HostPort("127.0.0.1", port), pages)
@@ -57,6 +68,8 @@ async def _serve(record: Record, port: int) -> None:
     try:
         await live.follow()
         say(f"Lab {record.name} has gone down.")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(told.wait(), SLOW_PAGE_SECONDS)
         await asyncio.sleep(FAREWELL_SECONDS)
     finally:
         announcing.cancel()

@@ -6,13 +6,17 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import pytest
 
 from cluster.commands.inspection import ls
 from cluster.commands.lab import open_lab
+from cluster.commands.watch import FAREWELL_SECONDS
 from cluster.model import store
 from cluster.model.faults import FailNode, RestoreNode, SetLoss
+from tests.cluster.conftest import wait_until
 from tests.report.test_page import browser, places
 
 __all__ = ["browser"]
@@ -76,8 +80,8 @@ def test_the_page_follows_a_lab_through_failures(browser, watch, capsys):
     assert betweenness() == {"a": None, "b": 0, "c": 2, "d": 2, "e": 0}
     assert page.evaluate("view.data.failed_links") == [["a", "b"], ["a", "e"]]
     shows("frozen", "tr.fault")
-    errors = page.evaluate("view.data.errors")
-    assert errors[0][1] > errors[-1][1] == 0
+    wait_until(lambda: page.evaluate("view.data.errors.at(-1)?.[1]") == 0)  # it may lag a look
+    assert page.evaluate("view.data.errors[0][1]") > 0
 
     change(RestoreNode("a"), SetLoss("c", "d", 1.0, one_way=True))
     shows("Link c -> d carries nothing.", "#changes")
@@ -93,3 +97,19 @@ def test_the_page_follows_a_lab_through_failures(browser, watch, capsys):
     assert watch.wait(30) == 0
     page.close()
     assert trouble == []
+
+
+def test_a_page_that_asks_late_still_learns_that_the_lab_has_gone(watch):
+    address = urlsplit(watch.stdout.readline().strip()).netloc
+
+    def state():
+        with closing(HTTPConnection(address, timeout=30)) as connection:
+            connection.request("GET", "/data")
+            return json.load(connection.getresponse())["state"]
+
+    assert state() != "down"
+    on_the_lab(lambda lab: lab.down())
+    with pytest.raises(subprocess.TimeoutExpired):
+        watch.wait(FAREWELL_SECONDS + 1)
+    wait_until(lambda: state() == "down")
+    assert watch.wait(30) == 0
