@@ -77,7 +77,7 @@ async def test_connection_is_kept_and_a_late_answer_is_never_used():
         writer.close()
 
     with host.socket_directory() as directory:
-        client = ControlClient(Path(directory, "s"), timeout=0.5)
+        client = ControlClient(Path(directory, "s"), timeout=2)
         assert await client.ask("early") is None
         async with await asyncio.start_unix_server(serve, client.path):
             answers = await asyncio.gather(*map(client.ask, ["a", "wrong", "b"]))

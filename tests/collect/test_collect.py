@@ -22,6 +22,7 @@ from cluster.verify.account import read_account
 from cluster.verify.address import NoAnswer, parse_address
 from cluster.verify.survey import gather, judge
 from meshnode.cost import UNIT
+from tests.cluster.conftest import wait_until
 from tests.conftest import held_tcp_port
 
 ODD = "[red]é</b>"
@@ -64,7 +65,13 @@ def line(tmp_path_factory):
 @pytest.fixture(scope="module")
 def settled(line):
     addresses = list(map(parse_address, line.values()))
-    survey, _ = asyncio.run(gather(addresses, 60, lambda _: None))
+
+    def linked():
+        """Nodes that have yet to meet are exact too, as a network in parts."""
+        survey, _ = asyncio.run(gather(addresses, 60, lambda _: None))
+        return survey if survey.topology.link_count == len(COSTS) - 1 else None
+
+    survey = wait_until(linked)
     assert survey.verified
     return survey
 

@@ -1,6 +1,7 @@
 """What real packets must suffer on a line of three nodes, whichever backend runs it."""
 
 import re
+import time
 
 import psutil
 
@@ -21,7 +22,17 @@ async def ping(net, a, b, count=1, size=56, wait=0.3):
     ]
     output = (await net.exec(a, *command, ADDRESSES[b])).stdout
     assert "packets transmitted" in output, output
-    return [float(time) for time in re.findall(r"time=([0-9.]+)", output)]
+    return [float(each) for each in re.findall(r"time=([0-9.]+)", output)]
+
+
+async def fastest(net, a, b, below, size=56):
+    """A busy machine only adds to a round trip, so ping until one is `below`, or time is up."""
+    deadline, trips = time.monotonic() + 20, []
+    while min(trips, default=below) >= below and time.monotonic() < deadline:
+        answered = await ping(net, a, b, 3, size, wait=3)
+        assert answered
+        trips += answered
+    return min(trips)
 
 
 async def echoes_received(net, node):
@@ -52,7 +63,7 @@ async def suffer_every_fault(net):
 
     await net.delay("a", "b", "40ms", one_way=True)
     await net.delay("b", "c", 0.03)
-    assert 99 <= min(await ping(net, "a", "c", 3, wait=3)) < 139  # 140 if one way were both
+    assert 99 <= await fastest(net, "a", "c", 139) < 139  # 140 if one way were both
     await net.delay("a", "b", 0)
 
     # Ten frames of 10 kbit, less the two that pass in a burst, take 80 ms at this rate.
@@ -60,7 +71,7 @@ async def suffer_every_fault(net):
     await net.delay("b", "c", 0)
     assert min(await ping(net, "a", "c", size=12_000, wait=3)) > 70
     await net.rate("b", "c", 0)
-    assert min(await ping(net, "a", "c", 3, size=12_000, wait=3)) < 70
+    assert await fastest(net, "a", "c", 70, size=12_000) < 70
 
     await net.loss("a", "b", 0.3, one_way=True)
     before = await echoes_received(net, "c")

@@ -3,6 +3,7 @@
 # ruff: noqa: F811 (the fixture is imported)
 
 import json
+import os
 import secrets
 import subprocess
 from pathlib import Path
@@ -31,11 +32,11 @@ def test_process_lab_through_every_operation(cli):
     cli("cost", "hub", "a", "0.5", "--one-way")
     cli("loss", "c", "tail", "0.1")
     cli("fail", "hub", "b")
-    cli("fail", "hub")
     cli("fail", "tail", "--freeze")
-    assert not alive(first["hub"])
-    assert first["tail"].status() == psutil.STATUS_STOPPED
+    wait_until(lambda: first["tail"].status() == psutil.STATUS_STOPPED)
     cli("cost", "tail", "c", "7")  # a frozen node hears of it when it is restored
+    cli("fail", "hub")  # last, since only a change that moves values takes time to converge
+    assert not alive(first["hub"])
     verified = cli.json("verify")
     assert (verified["links"], sorted(verified["nodes"])) == (2, ["a", "b", "c"])
     assert verified["since_change"] > 0
@@ -155,7 +156,10 @@ def kill_when(cli, arguments, reached):
     return record
 
 
-def test_down_after_a_half_finished_start(cli):
+def test_down_after_a_half_finished_start(cli, tmp_path, monkeypatch):
+    stall = "import sys, time\nif '--id=3' in sys.orig_argv: time.sleep(120)\n"
+    Path("sitecustomize.py").write_text(stall)  # so that the start cannot finish first
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     record = kill_when(cli, ["up", "ring:4"], processes)
     assert traces(record)
     assert "has not finished its start" in cli("verify", status=1).err

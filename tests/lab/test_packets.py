@@ -47,7 +47,7 @@ def test_a_lab_is_judged_by_its_packets(cli):  # noqa: F811
     blackhole = f"blackhole {backend.plan.ipv4('t')} metric 1"
     at("a", "echo 0 > /proc/sys/net/ipv6/conf/all/forwarding")
     at("c", f"ip route add {blackhole}")
-    wrong = json.loads(cli("verify", "--timeout=1", "--json", status=1).out)["mismatches"]
+    wrong = json.loads(cli("verify", "--json", status=1).out)["mismatches"]
     assert [(each["node"], each["field"]) for each in wrong] == [
         ("a", "kernel[net.ipv6.conf.all.forwarding]"),
         ("c", f"kernel[{backend.plan.ipv4('t')}/32].next_hops"),

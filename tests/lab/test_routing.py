@@ -9,6 +9,7 @@ import pytest
 import cluster
 from cluster.backends import orphans
 from cluster.backends.following import differences
+from tests.cluster.conftest import wait_until
 from tests.conftest import require
 from tests.lab.helpers import cli, need_netns  # noqa: F401
 from tests.reference.helpers import network
@@ -23,7 +24,8 @@ def test_a_lab_with_babeld(cli):
     routes = cli("exec", "0", "ip", "-6", "route").out
     assert routes.count("proto babel") == 2 and "proto 109" not in routes
     cli("ping", "--all")
-    assert cli.json("verify", "--sort=routed_load")["nodes"]["0"]["routed_load"] == 0
+    # Any routes that deliver are verified, and babeld may go the long way round at first.
+    wait_until(lambda: cli.json("verify", "--sort=routed_load")["nodes"]["0"]["routed_load"] == 0)
     assert "only IPv6" in cli("ping", "0", "2", "-4", status=2).err
 
     orphans.end(orphans.find_by_argument("babeld", f"{directory}1.conf"))

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import closing
 from http.client import HTTPConnection
 from subprocess import PIPE
 from urllib.parse import urlsplit
@@ -10,6 +11,7 @@ import pytest
 
 from cluster.reference import BlockCache, reference
 from cluster.topology import load_topology
+from tests.cluster.conftest import wait_until
 from tests.lab.helpers import cli, need_netns, processes, traces  # noqa: F401
 from tests.release.compare import lost_fields
 from tests.release.trees import NEW
@@ -24,20 +26,26 @@ def trees(record):
 
 
 def watched(tree):
-    """The data of `meshcluster watch`, which must also serve its page."""
+    """The data of `meshcluster watch` once all nodes have answered. It must also serve its page."""
+
+    def get(path):
+        with closing(HTTPConnection(address, timeout=30)) as connection:
+            connection.request("GET", path)
+            reply = connection.getresponse()
+            assert reply.status == 200
+            return reply.read()
+
+    def exact():
+        data = json.loads(get("/data"))
+        return data["state"] == "exact" and data
+
     with tree.start("cluster", "watch", stdout=PIPE) as watch:
         try:
-            address, pages = urlsplit(watch.stdout.readline().strip()).netloc, {}
-            for path in "/", "/data":
-                connection = HTTPConnection(address, timeout=30)
-                connection.request("GET", path)
-                reply = connection.getresponse()
-                assert reply.status == 200
-                pages[path] = reply.read()
-                connection.close()
+            address = urlsplit(watch.stdout.readline().strip()).netloc
+            get("/")
+            return wait_until(exact)
         finally:
             watch.kill()
-    return json.loads(pages["/data"])
 
 
 @pytest.mark.parametrize("backend", ["process", "netns"])

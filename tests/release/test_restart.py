@@ -31,6 +31,12 @@ def reaches(hosts, target):
     return subprocess.run(command, capture_output=True).returncode == 0
 
 
+def routes_in_table(hosts, host, table):
+    """Asking for that table alone is an error until it has had a route."""
+    lines = hosts.run(host, "ip", "-6", "route", "show", "table", "all").splitlines()
+    return [line.split()[0] for line in lines if f" table {table} " in line]
+
+
 class Ping:
     """500 packets a second from a. At the end, each up to the last answer must have had one."""
 
@@ -131,8 +137,8 @@ async def test_reload_changes_interfaces_and_filters_and_restart_the_table(hosts
     order("reload", interface=["west"], redistribute=["fd77::/16,le=64"])
     await until(lambda: hosts.routes("a").keys() == {"fd77::/64"})
     order("restart", interface=["west"], redistribute=["fd77::/16,le=64"], route_table=7)
+    await until(lambda: "fd00::a" in routes_in_table(hosts, "b", 7))
     assert hosts.routes("b") == {}
-    assert "fd00::a" in hosts.run("b", "ip", "-6", "route", "show", "table", "7")
     order("reload", interface=["west"], route_table=7)
     await until(lambda: not hosts.routes("a"))
     assert hosts.status("a")["counters"]["neighbours_lost"] == 0
