@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import count
 
 from meshnode.client import ask
 from meshnode.errors import NodeError
@@ -12,6 +13,7 @@ from meshnode.errors import NodeError
 class Hosts:
     def __init__(self, folder):
         self.folder, self.made, self.nodes = folder, [], {}
+        self._indexes = count(100)
 
     def space(self, host):
         name = f"meshtest{os.getpid()}-{host}"
@@ -37,7 +39,9 @@ class Hosts:
         subprocess.run(command, input="\n".join(lines) + "\n", text=True, check=True)
 
     def wire(self, a, here, b, there):
-        self.ip(a, f"link add name {here} type veth peer name {there} netns {self.space(b)}")
+        """The kernel tells of a carrier up to a second late if both ends have the same index."""
+        ends = [f"name {name} index {next(self._indexes)}" for name in (here, there)]
+        self.ip(a, f"link add {ends[0]} type veth peer {ends[1]} netns {self.space(b)}")
         self.ip(a, f"link set dev {here} up")
         self.ip(b, f"link set dev {there} up")
 
@@ -52,6 +56,16 @@ class Hosts:
         command = ["ip", "netns", "exec", self.space(host), sys.executable, *program]
         command += ["start", f"--id={host}", f"--control={self.folder / host}", *flags.split()]
         self.nodes[host] = subprocess.Popen(command, **options)
+
+    def started(self):
+        return all("id" in self.status(host) for host in self.nodes)
+
+    def ping(self, host, *arguments, wait=0.3):
+        """Whether one ping is answered. Give it a long `wait` if it will not be tried again."""
+        try:
+            return bool(self.run(host, "ping", "-c1", f"-W{wait}", *arguments))
+        except subprocess.CalledProcessError:
+            return False
 
     def tell(self, host, command, **fields):
         return ask(str(self.folder / host), {"command": command, **fields})

@@ -144,6 +144,7 @@ async def test_the_follower_agrees_with_ip_route_get(hosts, family):
     def sysctl(name, value):
         hosts.run("a", "sh", "-c", f"echo {value} >/proc/sys/net/{name}")
 
+    await until(hosts.started)
     await expect("d", f"route add {wider} {via['d']}")
     await expect("b", f"nexthop add id 1 {via['b']}", f"route add {to} nhid 1")
     await expect("d", "nexthop del id 1")

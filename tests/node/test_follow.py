@@ -82,8 +82,13 @@ async def test_babeld_is_tuned_and_put_back(daemons):
         await until(
             lambda: all(lab.status(n).get("babeld_hello_rate", 1) != 1 for n in ("leaf", "b")), 90
         )
-        assert babel_hello(lab, "a", "leaf") == 2
-        assert babel_hello(lab, "a", "b") == round(1 / lab.status("b")["babeld_hello_rate"], 2) < 1
+
+        def interval(node):
+            return round(1 / lab.status(node)["babeld_hello_rate"], 2)
+
+        # A node that starts late makes the others tune a second time.
+        await until(lambda: babel_hello(lab, "a", "leaf") == 2)
+        await until(lambda: babel_hello(lab, "a", "b") == interval("b") < 1)
         await until(lab.agrees, 200, pause=0.25)
 
         def dump():
@@ -92,7 +97,7 @@ async def test_babeld_is_tuned_and_put_back(daemons):
                 control.sendall(b"dump\nquit\n")
                 return control.makefile().read()
 
-        assert "rxcost 288 " in dump()  # its other options are kept
+        await until(lambda: "rxcost 288 " in dump())  # its other options are kept
         rate = lab.status("leaf")["babeld_hello_rate"]
         assert ask(f"{lab.stem('leaf')}.sock", {"command": "restart"}, 60)["afresh"] is None
         assert lab.status("leaf")["babeld_hello_rate"] == rate
@@ -126,8 +131,8 @@ async def test_loops_gaps_and_strangers_in_another_table(hosts):
     hosts.ip("c", "route add 10.9.1.0/24 table 7 nexthop via 10.0.2.2 nexthop via 10.0.2.99")
     await until(lambda: report("a")["loops"] == report("b").get("loops") == ["c"])
     await until(lambda: hosts.status("b")["routed_load"] == 0.25)
-    assert report("c")["foreign_next_hops"] == ["10.0.2.99%to-b"]
-    assert "the kernel's routes loop toward: c" in hosts.status("a")["warnings"]
+    await until(lambda: report("c").get("foreign_next_hops") == ["10.0.2.99%to-b"])
+    await until(lambda: "the kernel's routes loop toward: c" in hosts.status("a")["warnings"])
     hosts.ip("b", "route replace 10.9.3.0/24 via 10.0.2.3 table 7")
     await until(lambda: hosts.status("b")["routed_load"] == 0.75 and not report("a")["loops"])
 

@@ -3,7 +3,6 @@
 import json
 import shutil
 import signal
-import subprocess
 
 import pytest
 
@@ -30,13 +29,9 @@ def router(hosts, host, number, flags):
     hosts.start(host, f"--hello=0.2 --install-routes {announce} {flags}")
 
 
-def pings(hosts, prefix):
+def pings(hosts, prefix, wait=0.2):
     """Whether the first router reaches the second."""
-    try:
-        hosts.run("a", "ping", "-c1", "-W0.2", "-I", f"{prefix}1", f"{prefix}2")
-    except subprocess.CalledProcessError:
-        return False
-    return True
+    return hosts.ping("a", "-I", f"{prefix}1", f"{prefix}2", wait=wait)
 
 
 def counter(hosts, host, name):
@@ -117,11 +112,12 @@ async def test_hosts_with_several_addresses(hosts, a_lists, b_lists, listen):
         hosts.ip(host, *(f"addr add dev wire {each}" for each in first + never_chosen))
         peers = " ".join(f"--peer={each}:7436" for each in listed.split())
         router(hosts, host, n, f"--listen={listen}:7436 {peers}")
+    await until(hosts.started)
     await until(lambda: pings(hosts, "10.9.0."), 10)
     if "[" in a_lists:
         await until(lambda: pings(hosts, "fd00::"), 10)
     await hellos(hosts, "a", 5)
-    assert pings(hosts, "10.9.0.")
+    assert pings(hosts, "10.9.0.", wait=10)
     assert [counter(hosts, host, "neighbours_lost") for host in "ab"] == [0, 0]
 
 
@@ -129,6 +125,7 @@ async def test_a_link_local_peer_on_an_interface_that_comes_late_and_is_made_aga
     router(hosts, "a", 1, "--peer=[fe80::2%wg0]:7436")
     router(hosts, "b", 2, "--peer=[FE80:0::1%wg0]:7436")
     missing = "the interface of peer [fe80::2%wg0]:7436 is missing"
+    await until(hosts.started)
     await until(lambda: missing in hosts.status("a")["warnings"])
     for _ in range(2):
         hosts.wire("a", "wg0", "b", "wg0")

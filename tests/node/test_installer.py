@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+import re
 import subprocess
 import sys
+from contextlib import contextmanager
 from itertools import pairwise
 
 import pytest
@@ -64,21 +66,35 @@ def line(hosts, names, **flags):
         hosts.start(host, text, ("-c", PROBED), stderr=(hosts.folder / f"{host}.log").open("w"))
 
 
-def answers(hosts, host, address):
-    try:
-        return bool(hosts.run(host, "ping", "-c1", "-W0.3", address))
-    except subprocess.CalledProcessError:
-        return False
+def counted(hosts, host, four, six):
+    lines = [text.split() for text in hosts.run(host, "cat", "/proc/net/snmp").splitlines()]
+    found = hosts.run(host, "grep", six, "/proc/net/snmp6").split()[1]
+    return int(dict(zip(*lines[:2], strict=True))[four]) + int(found)
 
 
 def forwarded(hosts, host):
-    lines = [text.split() for text in hosts.run(host, "cat", "/proc/net/snmp").splitlines()]
-    six = hosts.run(host, "grep", "Ip6OutForwDatagrams", "/proc/net/snmp6").split()[1]
-    return int(dict(zip(*lines[:2], strict=True))["ForwDatagrams"]) + int(six)
+    return counted(hosts, host, "ForwDatagrams", "Ip6OutForwDatagrams")
+
+
+def expired(hosts):
+    """The packets that ran out of hops, as each one does that loops."""
+    return sum(counted(hosts, host, "InHdrErrors", "Ip6InHdrErrors") for host in hosts.nodes)
 
 
 async def send(hosts, host, address, count):
     await asyncio.to_thread(hosts.run, host, sys.executable, "-c", SEND, address, str(count))
+
+
+@contextmanager
+def stream(hosts, host, address):
+    """Send packets all the while, for at most 100 s."""
+    command = ["ip", "netns", "exec", hosts.space(host), sys.executable, "-c", SEND]
+    with subprocess.Popen([*command, address, "20000"]) as sender:
+        try:
+            yield
+            assert sender.poll() is None
+        finally:
+            sender.kill()
 
 
 def shown(hosts, host, *selector):
@@ -94,25 +110,25 @@ async def test_no_packet_loops_under_a_default_route(hosts, family):
     default, address, block, unused = FAMILIES[family]
     line(hosts, "gabc", g=f"{FLAGS} --announce={default}", c=f"{FLAGS} --announce={block}")
     target = address.format(4)
-    await until(lambda: answers(hosts, "g", target) and "default" in hosts.routes("c"))
+    await until(lambda: hosts.ping("g", target) and "default" in hosts.routes("c"))
 
     before = forwarded(hosts, "b")
     await send(hosts, "g", unused, 20)
     assert forwarded(hosts, "b") - before <= 2 * 20  # there, and an ICMP error back
 
-    hosts.ip("b", "link set to-c down")
-    await until(lambda: "c" not in hosts.status("b")["neighbours"])
-    before = forwarded(hosts, "a")
-    await send(hosts, "g", target, 300)  # for longer than a route lingers
-    assert 0 < forwarded(hosts, "a") - before <= 2 * 300
-
     def held():
         return hosts.run("b", "ip", f"-{family}", "route", "show", target)
 
-    assert held().startswith("unreachable")
-    await until(lambda: not held())
+    before = forwarded(hosts, "a")
+    with stream(hosts, "g", target):
+        await until(lambda: forwarded(hosts, "a") > before + 10)
+        hosts.ip("b", "link set to-c down")
+        await until(lambda: held().startswith("unreachable"))
+        looped = expired(hosts)  # the kernel deletes the route a moment before b can hold it
+        await until(lambda: not held())
+    assert expired(hosts) == looped
     hosts.ip("b", "link set to-c up")
-    await until(lambda: answers(hosts, "g", target))
+    await until(lambda: hosts.ping("g", target))
 
 
 async def test_a_gateway_keeps_its_uplink_and_the_next_takes_over(hosts):
@@ -127,12 +143,12 @@ async def test_a_gateway_keeps_its_uplink_and_the_next_takes_over(hosts):
         hosts, "gah", g=f"{FLAGS} --announce=0.0.0.0/0", h=f"{FLAGS} --announce=0.0.0.0/0 {halves}"
     )
     await until(lambda: hosts.routes("a").get("default") == ["to-g", "to-h"])
-    await until(lambda: answers(hosts, "g", "10.0.0.3") and answers(hosts, "a", "198.51.100.1"))
+    await until(lambda: hosts.ping("g", "10.0.0.3") and hosts.ping("a", "198.51.100.1"))
     assert "dev uplink" in hosts.run("g", "ip", "route", "get", "198.51.100.1")
 
     hosts.nodes["h"].terminate()
     await until(lambda: "h" not in hosts.status("a")["neighbours"])
-    assert answers(hosts, "a", "198.51.100.1")
+    assert hosts.ping("a", "198.51.100.1", wait=10)
 
 
 async def test_flushed_routes_come_back_with_an_announced_source(hosts):
@@ -140,14 +156,16 @@ async def test_flushed_routes_come_back_with_an_announced_source(hosts):
     hosts.ip("a", "addr add 172.16.0.1/24 dev to-b", "addr add fd16::1/64 dev to-b nodad")
 
     def reached():
-        return answers(hosts, "a", "10.0.0.3") and answers(hosts, "a", "fd00::3")
+        return hosts.ping("a", "10.0.0.3") and hosts.ping("a", "fd00::3")
 
-    await until(reached)
-    for family in "-4", "-6":
-        hosts.run("a", "ip", family, "route", "flush", "proto", "109")
+    await until(lambda: reached() and len(hosts.routes("a")) == 4)
+    deleted = 0
+    for family in "-4", "-6":  # a slow flush also deletes what has come back meanwhile
+        rounds = hosts.run("a", "ip", "-s", family, "route", "flush", "proto", "109")
+        deleted += sum(map(int, re.findall(r"deleting (\d+) entries", rounds)))
         await until(reached, timeout=10)  # the periodic audit would take 30 s
     await until(lambda: "put back" in (hosts.folder / "a.log").read_text())
-    assert hosts.status("a")["counters"]["routes_restored"] == 4
+    assert hosts.status("a")["counters"]["routes_restored"] == deleted >= 4
 
     hosts.ip("a", "addr del 10.0.0.1/32 dev lo")
     await until(lambda: ["prefsrc" in r for r in shown(hosts, "a", "10.0.0.3")] == [False], 10)
@@ -183,12 +201,12 @@ async def test_a_dead_next_hop_leaves_its_route_whoever_notices_first(hosts, fir
 
 async def test_another_table_costs_nothing(hosts):
     line(hosts, "ab")
-    await until(lambda: answers(hosts, "a", "10.0.0.2") and answers(hosts, "a", "fd00::2"))
+    await until(lambda: hosts.ping("a", "10.0.0.2") and hosts.ping("a", "fd00::2"))
     before = hosts.tell("a", "run", code="")["read"]
     hosts.ip("a", *(f"route add 11.{n >> 8}.{n & 255}.0/24 dev lo table 9" for n in range(10_000)))
     read = hosts.tell("a", "run", code="me.installer.audit()")["read"] - before
     assert 0 < read < 30_000  # the table is 600,000 bytes, as news or in a dump
-    assert answers(hosts, "a", "10.0.0.2")
+    assert hosts.ping("a", "10.0.0.2", wait=10)
 
 
 async def test_warnings_last_while_a_transit_node_drops_packets(hosts):
@@ -196,7 +214,7 @@ async def test_warnings_last_while_a_transit_node_drops_packets(hosts):
     await until(
         lambda: warned(hosts, "b", "installs no routes") and "10.0.0.3" in hosts.routes("a")
     )
-    assert not answers(hosts, "a", "10.0.0.3")
+    assert not hosts.ping("a", "10.0.0.3")
     assert not warned(hosts, "a", "installs no routes")
     hosts.nodes["c"].terminate()
     await until(lambda: not warned(hosts, "b", "installs no routes"))
@@ -208,7 +226,7 @@ async def test_warnings_last_while_a_transit_node_drops_packets(hosts):
 
 async def test_new_filters_and_a_new_installer_leave_other_routes_alone(hosts):
     line(hosts, "abc", c=f"{FLAGS} --announce=0.0.0.0/0")
-    await until(lambda: answers(hosts, "a", "10.0.0.3") and len(hosts.routes("b")) == 5)
+    await until(lambda: hosts.ping("a", "10.0.0.3") and len(hosts.routes("b")) == 5)
 
     def changes(code):
         before = hosts.status("b")["counters"]["kernel_changes"]
@@ -217,19 +235,19 @@ async def test_new_filters_and_a_new_installer_leave_other_routes_alone(hosts):
 
     hand_over = "me.installer.close(keep=True); me.installer = Installer(me.driver, me.config)"
     assert changes(hand_over) == 0
-    assert answers(hosts, "a", "10.0.0.3")
+    assert hosts.ping("a", "10.0.0.3", wait=10)
     # Two IPv6 routes go, and the default, and with it the unreachable route for 10.0.0.2.
     narrow = "accept=(parse_prefix('10.0.0.0/8'),), accept_default=False"
     assert changes(f"me.installer.configure(me.config._replace({narrow}))") == 4
-    assert answers(hosts, "a", "10.0.0.3")
-    assert not answers(hosts, "a", "fd00::3")
+    assert hosts.ping("a", "10.0.0.3", wait=10)
+    assert not hosts.ping("a", "fd00::3")
     assert changes("me.installer.configure(me.config)") == 4
-    await until(lambda: answers(hosts, "a", "fd00::3"))
+    await until(lambda: hosts.ping("a", "fd00::3"))
 
     hosts.ip("b", "rule add table 7", "addr add 10.8.0.1/24 dev to-a")
     hosts.ip("a", "addr add 10.8.0.2/24 dev to-b")
     changes("me.installer.configure(me.config._replace(route_table=7))")
     assert hosts.routes("b") == {}
-    assert answers(hosts, "a", "10.0.0.3")
+    assert hosts.ping("a", "10.0.0.3", wait=10)
     changes("me.driver.node.set_prefixes([parse_prefix('10.8.0.0/24')], me.driver.now)")
-    await until(lambda: answers(hosts, "b", "10.8.0.2"))  # its own network is in the main table
+    await until(lambda: hosts.ping("b", "10.8.0.2"))  # its own network is in the main table

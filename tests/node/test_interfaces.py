@@ -22,10 +22,10 @@ async def test_shared_parallel_late_and_unplugged_interfaces(hosts):
 
     for _ in range(2):
         hosts.wire("a", "cable", "b", "cable")
-        await until(lambda: hosts.links("a")["b"] == ["cable", "wifi"] and distance() == 1)
+        await until(lambda: hosts.links("a").get("b") == ["cable", "wifi"] and distance() == 1)
         assert hosts.status("a")["degree"] == 2
         hosts.ip("b", "link set cable down")
-        await until(lambda: hosts.links("a")["b"] == ["wifi"] and distance() == 3)
+        await until(lambda: hosts.links("a").get("b") == ["wifi"] and distance() == 3)
         assert "interface cable has no carrier" in hosts.status("a")["warnings"]
         hosts.ip("b", "link set cable up")
         await until(lambda: distance() == 1)
@@ -57,9 +57,8 @@ async def test_kernel_routes(hosts):
     await until(lambda: hosts.routes("a") == full and "fd00::1" in hosts.routes("d"))
     await until(lambda: "default" in hosts.routes("b") and "192.168.0.0/24" in hosts.routes("c"))
     assert "default" not in hosts.routes("c")
-    assert any("10.4.0.0/24: File exists" in text for text in hosts.status("a")["warnings"])
-    for address in ("10.0.0.4", "fd00::4"):
-        hosts.run("a", "ping", "-c1", "-w10", address)
+    await until(lambda: any("10.4.0.0/24: File exists" in w for w in hosts.status("a")["warnings"]))
+    await until(lambda: hosts.ping("a", "10.0.0.4") and hosts.ping("a", "fd00::4"))
 
     hosts.ip("a", "link set to-c down")
     await until(lambda: hosts.routes("a") == {prefix: ["to-b"] for prefix in full})
@@ -67,11 +66,11 @@ async def test_kernel_routes(hosts):
     await until(lambda: hosts.routes("a") == full)
 
     hosts.nodes["a"].kill()
+    hosts.nodes["a"].wait()
     hosts.nodes["d"].terminate()
     assert await asyncio.to_thread(hosts.nodes["d"].wait) == 0
     assert hosts.routes("d") == {}
     assert hosts.routes("a") == full
-    hosts.nodes["a"].wait()
     hosts.start("a", a_flags)
     await until(lambda: hosts.routes("a") == {"10.5.0.0/16": ["to-c"]})
     assert hosts.routes("a", "static") == foreign

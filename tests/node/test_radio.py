@@ -52,6 +52,14 @@ def drop(hosts, percent):
         hosts.run(here, "nft", f"flush ruleset; {table}" if percent else "flush ruleset")
 
 
+def pin_neighbours(hosts):
+    """Under `drop`, the kernel's own neighbour discovery often fails for seconds on end."""
+    for here, there in "ab", "ba":
+        [device] = json.loads(hosts.run(there, "ip", "-j", "addr", "show", f"to-{here}"))
+        ip, mac = device["addr_info"][0]["local"], device["address"]
+        hosts.ip(here, f"neigh replace {ip} lladdr {mac} dev to-{there} nud permanent")
+
+
 async def share_of_pings_lost(hosts, seconds):
     count = round(seconds / 0.02)
     command = f"ping -q -c{count} -i0.02 -W1 -I fd00::a fd00::b || true"
@@ -67,9 +75,10 @@ async def test_traffic_leaves_a_link_that_drops_half_unless_it_is_the_only_way(t
     assert ways(triangle) == (["to-c"], ["to-c"])
     assert triangle.link("a", "b")["cost"] > 2
 
+    pin_neighbours(triangle)
     triangle.nodes["c"].terminate()
     await until(lambda: ways(triangle) == (["to-b"], ["to-a"]), pause=0.1)
-    assert await share_of_pings_lost(triangle, 2) < 0.9  # 0.75, there and back
+    assert await share_of_pings_lost(triangle, 4) < 0.9  # 0.75, there and back
 
 
 @pytest.mark.parametrize("hello", [1])  # quicker hellos would make the silence easier to notice

@@ -20,13 +20,6 @@ def announced(hosts, host, seen_by=None):
     return set(hosts.status(seen_by or host)["network"].get(host, {}).get("prefixes", ["?"]))
 
 
-def reaches(hosts, host, address):
-    try:
-        return bool(hosts.run(host, "ping", "-c1", "-W0.3", address))
-    except subprocess.CalledProcessError:
-        return False
-
-
 def warns(hosts, host, text):
     return any(text in warning for warning in hosts.status(host)["warnings"])
 
@@ -47,7 +40,7 @@ async def test_traffic_moves_when_a_gateway_loses_its_uplink(hosts):
 
     async def leaves_by(gateway):
         await until(lambda: hosts.routes("a").get("default") == [f"mesh-{gateway}"])
-        await until(lambda: reaches(hosts, "a", "192.0.2.1"))
+        await until(lambda: hosts.ping("a", "192.0.2.1"))
 
     default = "route replace default via 10.1.0.1"
     await leaves_by("g")
@@ -119,7 +112,7 @@ async def test_a_border_router_carries_prefixes_from_babeld(hosts):
         hosts.nodes[f"babeld-{host}"] = subprocess.Popen(command)
     hosts.start("border", f"{ROUTER} --redistribute=fd01::/32,le=128")
     hosts.start("a", f"{ROUTER} --announce=fd00::1")
-    await until(lambda: reaches(hosts, "a", "fd01::1"))
+    await until(lambda: hosts.ping("a", "fd01::1"))
     assert announced(hosts, "border") == {"fd01::1/128"}
     hosts.nodes["babeld-far"].terminate()  # the border's babeld makes the route unreachable
     await until(lambda: hosts.routes("a") == {})
@@ -145,8 +138,8 @@ async def test_a_thousand_prefixes_and_a_released_neighbour(hosts, released):  #
     def routes(host):
         return {prefix for prefix in hosts.routes(host) if not prefix.startswith("10.0.0.")}
 
-    await until(lambda: routes("a") == set(prefixes[1:]) and reaches(hosts, "a", "10.19.230.1"))
-    await until(lambda: len(routes("old")) == 32 and reaches(hosts, "old", "192.0.2.1"))
+    await until(lambda: routes("a") == set(prefixes[1:]) and hosts.ping("a", "10.19.230.1"))
+    await until(lambda: len(routes("old")) == 32 and hosts.ping("old", "192.0.2.1"))
     assert "default" in routes("old")
     hosts.ip("g", f"route add 10.15.0.0/24 {uplink}")
     await until(lambda: warns(hosts, "g", "10.15.0.0/24: a node can announce 1000 prefixes"))

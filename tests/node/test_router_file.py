@@ -43,6 +43,10 @@ def lost(router, *names):
     return [router.status(name)["counters"]["neighbours_lost"] for name in names]
 
 
+def sockets_at(path):
+    return Path("/proc/net/unix").read_bytes().count(f" {path}\n".encode())
+
+
 async def test_a_mesh_runs_from_the_file_and_shows_its_status(router, line):
     assert router.pyz.stat().st_size < 1_000_000
     assert "uvloop" not in Path(f"/proc/{router.nodes['a'].pid}/maps").read_text()
@@ -150,6 +154,7 @@ async def test_restart_refuses_what_would_not_start_and_applies_any_setting(rout
     for _ in range(2):
         done = router.order("b", "restart")
         assert "meshnode next-" in done.stdout and "Its links carry on" in done.stdout, done.stderr
+        await until(lambda: sockets_at(router.folder / "b") == 1)  # the command's has been closed
         descriptors.append(len(os.listdir(f"/proc/{router.nodes['b'].pid}/fd")))
         with urlopen(f"http://127.0.0.1:{port}/status") as page:
             assert json.load(page).items() >= {"timers": "uniform", "boot": boot}.items()
