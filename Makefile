@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo router test lint format
+.PHONY: demo router compiled test lint format
 
 demo: $(VENV)/.installed
 	@$(BIN)/meshcluster run topologies/village.edges
@@ -11,6 +11,10 @@ demo: $(VENV)/.installed
 # Needs no .venv. The file starts fastest on the version of Python that built it.
 router:
 	@$(PYTHON) deploy/build_pyz.py dist/meshnode.pyz
+
+# The only target that needs a C compiler. The wheel fits this platform and version of Python.
+compiled: $(VENV)/.installed-compile
+	@$(BIN)/python deploy/build_compiled.py --wheel dist $(if $(TREE),--tree "$(TREE)")
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m "not alone" -n 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
@@ -38,6 +42,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+$(VENV)/.installed-compile: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[compile]'
+	@touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@touch $@ $(VENV)/.installed
+	@touch $@ $(VENV)/.installed $(VENV)/.installed-compile

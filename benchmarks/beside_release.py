@@ -84,6 +84,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("case", choices=CASES)
     parser.add_argument("--size", type=int, default=1000)
+    parser.add_argument("--compiled", type=Path, metavar="DIR", help="from make compiled TREE=DIR")
     parser.add_argument("--measure", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.measure:
@@ -91,13 +92,16 @@ def main() -> None:
         print(json.dumps(CASES[given.case](given.size)))
         return
     sys.path.insert(0, str(SCRIPT.parents[1]))
+    from deploy.build_compiled import tree_or_exit
     from tests.release.trees import NEW, RELEASE, Tree, extract_release
 
+    compiled = given.compiled
+    ours, title = (Tree(tree_or_exit(compiled)), "compiled") if compiled else (NEW, "this code")
     with tempfile.TemporaryDirectory() as folder:
-        trees = Tree(extract_release(Path(folder))), NEW
+        trees = Tree(extract_release(Path(folder))), ours
         job = (SCRIPT, given.case, f"--size={given.size}", "--measure")
         old, new = (json.loads(tree.run(*job)) for tree in trees)
-    print(f"{'':10}{RELEASE:>12}{'this code':>12}{'ratio':>8}")
+    print(f"{'':10}{RELEASE:>12}{title:>12}{'ratio':>8}")
     for name in old:
         print(f"{name:10}{old[name]:12,.3f}{new[name]:12,.3f}{new[name] / old[name]:8.2f}")
 

@@ -1,6 +1,6 @@
 """What a failure costs in the simulator, with this code and with the last release.
 
-    python benchmarks/failure.py [TOPOLOGY] [--nodes 3] [--rounds 5]
+    python benchmarks/failure.py [TOPOLOGY] [--nodes 3] [--rounds 5] [--compiled DIR]
 
 Each of the nodes with the highest betweenness is killed in turn, and restored before the next.
 A figure covers the remaining nodes for a fixed simulated time after the failure, at the end of
@@ -69,10 +69,10 @@ def least(rounds: list[Costs]) -> Costs:
     return {f"node {victim}": figures for victim, figures in costs.items()} | {"all": total}
 
 
-def show(old: Costs, new: Costs, release: str) -> None:
+def show(old: Costs, new: Costs, release: str, ours: str) -> None:
     width = max(map(len, old))
     print(" " * width + "".join(f"{title:>31}" for title, _ in COLUMNS.values()))
-    print(" " * width + f"{release:>12}{'this code':>12}{'ratio':>7}" * len(COLUMNS))
+    print(" " * width + f"{release:>12}{ours:>12}{'ratio':>7}" * len(COLUMNS))
     for row in old:
         line = row.ljust(width)
         for name, (_, form) in COLUMNS.items():
@@ -81,21 +81,23 @@ def show(old: Costs, new: Costs, release: str) -> None:
         print(line)
 
 
-def compare(source: str, nodes: int, rounds: int, seed: int) -> None:
+def compare(source: str, nodes: int, rounds: int, seed: int, compiled: Path | None) -> None:
     sys.path.insert(0, str(SCRIPT.parents[1]))
+    from deploy.build_compiled import tree_or_exit
     from tests.release.trees import NEW, RELEASE, Tree, extract_release
 
+    ours, title = (Tree(tree_or_exit(compiled)), "compiled") if compiled else (NEW, "this code")
     values = reference(load_topology(source, seed=seed)).nodes
     victims = sorted(values, key=lambda node: (-values[node]["betweenness"], node))[:nodes]
     job = json.dumps([source, victims, seed])
     with tempfile.TemporaryDirectory() as folder:
-        sides = {Tree(extract_release(Path(folder))): [], NEW: []}
+        sides = {Tree(extract_release(Path(folder))): [], ours: []}
         for number in range(rounds):
             for tree in reversed(sides) if number % 2 else sides:
                 sides[tree].append(json.loads(tree.run(SCRIPT, "--measure", job)))
     print(f"{Path(source).name}, {len(values)} nodes: the {WINDOW:g} s after each failure")
-    show(*map(least, sides.values()), RELEASE)
-    for name, results in zip((RELEASE, "this code"), sides.values(), strict=True):
+    show(*map(least, sides.values()), RELEASE, title)
+    for name, results in zip((RELEASE, title), sides.values(), strict=True):
         totals = (sum(figures["cpu"] for figures in each.values()) for each in results)
         print(f"CPU s of each round, {name}:", *(f"{total:.3f}" for total in totals))
 
@@ -106,6 +108,7 @@ def main() -> None:
     parser.add_argument("--nodes", type=int, default=3, help="how many fail, one at a time")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--compiled", type=Path, metavar="DIR", help="from make compiled TREE=DIR")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if min(given.nodes, given.rounds) < 1:
@@ -114,7 +117,7 @@ def main() -> None:
         if given.measure:
             print(json.dumps(measure(*json.loads(given.measure))))
         else:
-            compare(given.topology, given.nodes, given.rounds, given.seed)
+            compare(given.topology, given.nodes, given.rounds, given.seed, given.compiled)
     except ClusterError as error:
         parser.error(str(error))
 

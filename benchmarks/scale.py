@@ -23,6 +23,7 @@ from cluster.errors import ClusterError
 from cluster.sim import Medium, Simulation
 from cluster.sim.verify import verify
 from cluster.topology import load_topology
+from meshnode.core import COMPILED
 from meshnode.protocol.settings import Mode, Settings
 
 TIMEOUT = 300.0
@@ -87,7 +88,9 @@ class TimedSimulation(Simulation):
         self.cpu += time.process_time() - began
 
 
-def measure(case: Case, data: Path | None, seed: int) -> Result:
+def measure(case: Case, data: Path | None, seed: int, compiled: bool = False) -> Result:
+    if compiled and not COMPILED:
+        raise ClusterError("another meshnode was imported in place of the compiled one")
     source = case.source if case.generated or data is None else str(data / case.source)
     topology = load_topology(source, seed=seed)
     with rare_collections():
@@ -129,6 +132,7 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--data", type=Path, metavar="DIR", help="where the real networks are")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--compiled", type=Path, metavar="DIR", help="from make compiled TREE=DIR")
     arguments = parser.parse_args()
     names = arguments.cases or [name for name, case in CASES.items() if not case.optional]
     for name in names:
@@ -137,6 +141,11 @@ def main() -> int:
         case = CASES[name]
         if not (case.generated or (arguments.data and (arguments.data / case.source).is_file())):
             parser.error(f"{name} needs --data DIR, with {case.source} in it")
+    if arguments.compiled:
+        sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+        from deploy.build_compiled import tree_or_exit
+
+        sys.path[0] = str(tree_or_exit(arguments.compiled))  # each case's process inherits it
 
     show("", "", "", "simulated", "simulation", "verifying", "peak", "CPU us per", "dropped")
     show("case", "nodes", "links", "s", "CPU s", "CPU s", "MB", "link, dest.", "neighbours")
@@ -145,7 +154,8 @@ def main() -> int:
         case = CASES[name]
         try:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                result = pool.submit(measure, case, arguments.data, arguments.seed).result()
+                job = case, arguments.data, arguments.seed, bool(arguments.compiled)
+                result = pool.submit(measure, *job).result()
         except (BrokenProcessPool, ClusterError) as error:
             show(name, f"FAILED: {error}")
             passed = False

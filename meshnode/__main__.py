@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 
-from meshnode import __version__
 from meshnode.errors import NodeError
 
 
@@ -57,7 +56,9 @@ def _run_without_command(arguments: list[str]) -> None:
     if name in ("--help", "-h"):
         print(usage.program_help())
     elif name == "--version":
-        print(f"meshnode {__version__}")
+        from meshnode.core import version_line
+
+        print(version_line())
     elif name == "--show-completion":
         completion.show(shell)
     elif name == "--install-completion":

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from meshnode import __version__
 from meshnode.commands import COMMANDS, CONFIG_FILE, PROGRAM_OPTIONS, SUMMARY
 from meshnode.config import OPTIONS
+from meshnode.core import version_line
 from meshnode.options import Option, flag
 
 app = typer.Typer(
@@ -40,7 +40,7 @@ ConfigFile = _annotation("config", CONFIG_FILE)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"meshnode {__version__}")
+        print(version_line())
         raise typer.Exit
 
 

@@ -1,17 +1,21 @@
 """How each daemon is started. babeld and BIRD run as in a lab with `--routing`.
 
 The others get the same hellos, costs and addresses. BFD is at 100 ms times 3, and FRR's SPF delay
-is 0.
+is 0. The compiled contenders run the folder that COMPILED_TREE names.
 """
 
+import os
 import shutil
 import sys
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
 
 from cluster.backends.daemons import DEAD_TIME, Command, babeld, bird_babel, bird_ospf, links
 from cluster.backends.wiring import Wiring
+from cluster.errors import ClusterError
+from deploy.build_compiled import BuildError, check_tree
 from meshnode.cost import format_cost
 
 FRR = Path("/usr/lib/frr")
@@ -45,6 +49,29 @@ def meshnode_uniform(wiring: Wiring, node: str, stem: Path) -> list[Command]:
 
 def meshnode_fast(wiring: Wiring, node: str, stem: Path) -> list[Command]:
     return meshnode(wiring, node, stem, "--install-routes", "--hello=0.1")
+
+
+@cache
+def compiled_tree(folder: str) -> Path:
+    if not folder:
+        raise ClusterError("run make compiled TREE=DIR, and set COMPILED_TREE=DIR")
+    try:
+        return check_tree(Path(folder), ("meshnode",))
+    except BuildError as error:
+        raise ClusterError(str(error)) from None
+
+
+def on_compiled_core(commands: list[Command]) -> list[Command]:
+    tree = compiled_tree(os.environ.get("COMPILED_TREE", ""))
+    return [["env", f"PYTHONPATH={tree}", *command] for command in commands]
+
+
+def meshnode_compiled(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    return on_compiled_core(meshnode(wiring, node, stem))
+
+
+def meshnode_compiled_fast(wiring: Wiring, node: str, stem: Path) -> list[Command]:
+    return on_compiled_core(meshnode_fast(wiring, node, stem))
 
 
 def tuned_babeld(wiring: Wiring, node: str, stem: Path) -> list[Command]:
@@ -93,6 +120,8 @@ CONTENDERS = {
     "meshnode": meshnode,
     "meshnode-uniform": meshnode_uniform,
     "meshnode-fast": meshnode_fast,
+    "meshnode-compiled": meshnode_compiled,
+    "meshnode-compiled-fast": meshnode_compiled_fast,
     "babeld": babeld,
     "babeld-tuned": tuned_babeld,
     "bird-babel": bird_babel,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from meshnode import __version__, values
 from meshnode.config import Config
+from meshnode.core import COMPILED
 from meshnode.cost import parse_cost
 from meshnode.errors import ConfigError, NodeError
 from meshnode.protocol import Address
@@ -225,6 +226,7 @@ class Daemon:
 
     def status(self) -> Json:
         answer = status(self.driver.node, self.driver.clock())
+        answer["core"] = "compiled" if COMPILED else "python"
         if self.needs_restart:
             waiting = ", ".join(self.needs_restart)
             answer["warnings"].append(f"these settings need `meshnode restart`: {waiting}")
