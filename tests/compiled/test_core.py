@@ -16,6 +16,7 @@ from benchmarks.race.contenders import on_compiled_core
 from cluster.errors import ClusterError
 from deploy import build_compiled
 from meshnode import __version__
+from meshnode.client import ask
 from tests.conftest import require
 from tests.release.test_mixed_daemons import OLD, running
 from tests.release.trees import NEW, ROOT, Tree
@@ -115,6 +116,13 @@ def test_the_protocol_tests_pass(compiled, tmp_path):
     )
 
 
+def test_it_finds_neighbours_on_interfaces_and_installs_routes(compiled, tmp_path, monkeypatch):
+    require(os.geteuid() == 0, "needs root")
+    monkeypatch.chdir(compiled.path)  # where the daemons, run with -m, look first
+    tests = ROOT / "tests/node/test_interfaces.py"
+    run_code(compiled, tmp_path, PYTEST, tests, "-pno:cacheprovider", f"--basetemp={tmp_path}/t")
+
+
 def test_the_campaign_and_the_fuzzer_get_the_same_bytes_at_the_same_times(compiled):
     script = ROOT / "tests/compiled/traffic.py"
     pure, native = (json.loads(tree.run(script, 12, 150)) for tree in (NEW, compiled))
@@ -134,6 +142,7 @@ def test_compiled_and_pure_daemons_make_one_exact_mesh(compiled, tmp_path):
     with running(compiled, "--key-file", tmp_path / "key") as mesh:
         cores = {node: status["core"] for node, status in mesh.verify().items()}
         assert cores == {node: "compiled" if node in OLD else "python" for node in "0123"}
+        assert ask(mesh.sockets[OLD[0]], {"command": "restart"}, timeout=60)["afresh"] is None
         mesh.kill("2")
         left = mesh.topology.copy()
         left.remove_node("2")
