@@ -37,7 +37,11 @@ def _run(arguments: list[str]) -> None:
         return
     except UsageError as error:
         raise UsageError(f"{error} (see `meshnode {name} --help`)") from None
-    if name != "start":
+    if name == "start":
+        from meshnode.runtime.without_tls import load_event_loops
+
+        load_event_loops()
+    else:
         gc.enable()
     COMMANDS[name].run(given)
 

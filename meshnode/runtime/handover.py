@@ -80,9 +80,9 @@ class Handover(NamedTuple):
             return file.read()
 
     def answer(self, answer: dict[str, Any]) -> None:
-        import json
-
         if self.asker is not None:
+            import json
+
             with suppress(OSError), socket.socket(fileno=self.asker) as asker:
                 asker.sendall(json.dumps(answer).encode() + b"\n")
 
