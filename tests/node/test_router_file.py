@@ -57,9 +57,8 @@ async def test_a_mesh_runs_from_the_file_and_shows_its_status(router, line):
     assert lines[2].startswith("Most gateway load: ")
     assert lines[3] == "Gateways: c (distance 2)"
     headings, first = (text.split() for text in lines[lines.index("Ranking by load") + 1 :][:2])
-    assert (
-        dict(zip(headings, first, strict=True)).items() >= {"Node": "b", "Stranded": "1.00"}.items()
-    )
+    row = dict(zip(headings, [*first, ""], strict=True))  # an ordinary node's role is blank
+    assert row.items() >= {"Node": "b", "Stranded": "1.00", "Role": ""}.items()
 
     ours, theirs = pty.openpty()
     command = [*router.command, "status", "--watch", f"--control={router.folder / 'a'}"]
