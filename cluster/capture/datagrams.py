@@ -49,6 +49,8 @@ RECORDS = {
     records.LINK: "LINK features type channel number",
     records.PREFIXES: "PREFIXES page prefixes",
     records.UPLINK: "UPLINK distance load",
+    records.LOST: "LOST question answer",
+    records.ANSWER: "ANSWER seqno distance paths answer",
 }
 """The same, for the fields after the key."""
 

@@ -45,6 +45,8 @@ class Nonsense:
             records.LINK: self._link,
             records.PREFIXES: self._page,
             records.UPLINK: lambda _: ("", self._distance(), amount()),
+            records.LOST: lambda k: (k, count(), count() * rng.choice((-1, 0, 1))),
+            records.ANSWER: lambda k: (*self.makers[records.ROUTE](k), count()),
         }
 
     def record(self, kind: int | None = None) -> Record:

@@ -39,7 +39,7 @@ class Tables:
         self.revision = 0
         self.neighbours = Neighbours()
         self.routers: list[Neighbour] = []
-        self.router = FlowRouter(self.id, journal, settings.traffic)
+        self.router = FlowRouter(self.id, journal, settings.traffic, settings.timing)
         self.directory = Directory(self.id, boot, self.router, journal)
         self.overflow = Overflow(self.id, self.router, journal)
         self.prefixes: tuple[bytes, ...] = ()
@@ -76,6 +76,8 @@ class Tables:
         if settings.mode == "full":
             self._listen(self.router)
             self._handlers[records.FLOW] = self.router.receive_flow
+            self._handlers[records.LOST] = self.router.receive_lost
+            self._handlers[records.ANSWER] = self.router.receive_answer
             self.router.on_first_flow = self.directory.catch_up
             self._handlers[records.SUMMARY] = self.directory.receive
             self._handlers[records.NO_SUMMARY] = self.directory.receive
@@ -194,6 +196,7 @@ class Tables:
     def tidy(self, now: float) -> None:
         """Call once per hello: free what was lost long ago, and release what is held too long."""
         timing = self.settings.timing
+        self.router.drains.tidy(now)
         if self.router.lost or self.criticals.lost:
             times = now - timing.forget, now - timing.linger
             self.criticals.forget(*times)
@@ -248,6 +251,9 @@ class Tables:
             self.moved.update(dict.fromkeys(self.router.routes))  # the link in use may differ
 
     def centrality_pass(self, now: float) -> None:
+        if self.router.drains.patient:
+            self.router.lose_patience(now)
+            self.route_pass(now)
         self._schedule.summed()
         self._schedule.fit(len(self.router.routes))
         self.router.update_flows(now, now - self.settings.timing.settle_limit)

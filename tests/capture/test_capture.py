@@ -48,6 +48,8 @@ SAMPLES = {
     (14, "", 3, "wired", None, 0): "LINK features=3 type=wired channel=none number=0",
     (15, "a", 0, (PREFIX,)): "PREFIXES a page=0 prefixes=10.1.0.0/24",
     (16, "", 1_000_000, 2.0): "UPLINK distance=1 load=2",
+    (18, "a", 7, -3): "LOST a question=7 answer=-3",
+    (19, "a", 1, 2_000_000, 1.0, 7): "ANSWER a seqno=1 distance=2 paths=1 answer=7",
     (99, "a"): "UNKNOWN type=99 fields=1",
     (0, "a"): "INVALID: bad ROUTE record",
 }

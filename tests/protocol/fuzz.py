@@ -51,6 +51,8 @@ LAYOUTS = {
     records.LINK: "ectdc",
     records.PREFIXES: "ncp",
     records.UPLINK: "ecf",
+    records.LOST: "ncc",
+    records.ANSWER: "nccfc",
 }
 """The fields of each record type, as letters of `Script.field`."""
 

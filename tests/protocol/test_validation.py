@@ -32,6 +32,7 @@ GOOD = [
     (records.NOT_FOLLOWED, "x"),
     (records.PREFIXES, "x", 0, (bytes(5),)),
     (records.UPLINK, "", 1, 1.0),
+    (records.ANSWER, "x", 0, 1, 1.0, 1),
 ]
 NEVER_VALID = [-1, -1.0, math.nan, math.inf, True, "a\nb", "x" * 129, b"\xc1", {"a": 1}, ((),)]
 

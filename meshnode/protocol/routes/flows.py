@@ -13,16 +13,27 @@ nor their history leaves a trace.
 A next hop gets these amounts *instead of* an offer, which it could not use (poisoned reverse).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import fsum
+from typing import Any
 
 from meshnode.protocol.journal import Journal
 from meshnode.protocol.limits import MAX_PATHS
+from meshnode.protocol.routes.drain import Drains
 from meshnode.protocol.routes.routing import UNREACHABLE, Route, Router
 from meshnode.protocol.session import records, sync
 from meshnode.protocol.session.link import Link
 from meshnode.protocol.session.neighbours import Neighbour
-from meshnode.protocol.session.records import FLOW, MAX_AMOUNT, NO_ROUTE, ROUTE, Record
+from meshnode.protocol.session.records import (
+    ANSWER,
+    FLOW,
+    LOST,
+    MAX_AMOUNT,
+    NO_ROUTE,
+    ROUTE,
+    Record,
+)
+from meshnode.protocol.settings import Timing
 
 
 class FlowRoute(Route):
@@ -45,8 +56,13 @@ class FlowRouter(Router[FlowRoute]):
     LANE = sync.ROUTES
     REQUEST_LANE = sync.REQUESTS
 
-    def __init__(self, node_id: str, journal: Journal, traffic: float) -> None:
+    def __init__(
+        self, node_id: str, journal: Journal, traffic: float, timing: Timing | None = None
+    ) -> None:
         super().__init__(node_id, journal)
+        self._timing = timing or Timing()
+        self.drains = Drains(self._timing)
+        self._links_changed = False
         self._traffic = traffic
         self._flows: list[dict[str, Record]] = []
         self.unsummed: dict[str, None] = {}
@@ -76,12 +92,17 @@ class FlowRouter(Router[FlowRoute]):
     def set_neighbours(self, neighbours: list[Neighbour], new_links: list[Link]) -> None:
         super().set_neighbours(neighbours, new_links)
         self._flows = [neighbour.link.heard[FLOW] for neighbour in neighbours]
+        self._links_changed = True
 
     def receive_offer(self, link: Link, record: Record, now: float) -> None:
         key, offers = record[1], link.heard[ROUTE]
         former = offers.get(key)
         if former is None:
             link.heard[FLOW].pop(key, None)
+            link.heard[LOST].pop(key, None)
+            route = self.routes.get(key)
+            if route and route.asked and route.asked[0].id == link.id:
+                route.asked = None  # it may have started afresh, and forgotten the request
             super().receive_offer(link, record, now)
         else:
             offers[key] = record
@@ -94,25 +115,74 @@ class FlowRouter(Router[FlowRoute]):
             self.stale[key] = None
         if self._has_room(flows, key, now, link):
             if key not in flows:
+                link.heard[LOST].pop(key, None)
                 self.on_first_flow(link, key)
             flows[key] = record
             self.unsummed[key] = None
 
     def receive_retraction(self, link: Link, record: Record, now: float) -> None:
         super().receive_retraction(link, record, now)
+        link.heard[LOST].pop(record[1], None)
         if link.heard[FLOW].pop(record[1], None):
             self.unsummed[record[1]] = None
+
+    def receive_lost(self, link: Link, record: Record, now: float) -> None:
+        _, key, question, answer = record
+        former = link.heard[LOST].get(key)
+        self.receive_retraction(link, record, now)
+        if question and self._has_room(link.heard[LOST], key, now, link):
+            link.heard[LOST][key] = record
+            if former is None or former[2] != question:
+                self.drains.asked(link, key)
+                self.stale[key] = None
+        if answer and self.drains.answered(link, key, answer):
+            self.stale[key] = None
+
+    def receive_answer(self, link: Link, record: Record, now: float) -> None:
+        _, key, seqno, distance, paths, answer = record
+        self.receive_offer(link, (ROUTE, key, seqno, distance, paths), now)
+        if self.drains.answered(link, key, answer):
+            self.stale[key] = None
 
     def record(self, link: Link, key: str) -> Record | None:
         if key == link.id:
             return None
         route = self.routes.get(key)
         if route is None or route.distance == UNREACHABLE:
-            return (NO_ROUTE, key)
+            question, answer = self.drains.question(link, key), self.drains.answer(link, key, route)
+            return (LOST, key, question, answer) if question or answer else (NO_ROUTE, key)
         for hop in route.next_hops:
             if hop.id == link.id:
                 return (FLOW, key, route.load_out, route.dependency_out)
+        if asked := link.heard[LOST].get(key):
+            return (ANSWER, key, route.seqno, route.distance, route.paths, asked[2])
         return (ROUTE, key, route.seqno, route.distance, route.paths)
+
+    def update(self, now: float) -> list[str]:
+        if self._links_changed:
+            self._links_changed = False
+            links = [link for neighbour in self._neighbours for link in neighbour.links]
+            self.drains.set_links(links, self.routes, now)
+        if self.drains.patient:
+            self.lose_patience(now - self._timing.repair_time)
+        moved = super().update(now)
+        self.drains.send_answers()
+        return moved
+
+    def lose_patience(self, begun_before: float) -> None:
+        self.stale.update(dict.fromkeys(self.drains.lose_patience(begun_before)))
+
+    def forget(self, before: float, suspects_before: float | None = None) -> list[str]:
+        gone = super().forget(before, suspects_before)
+        for key in gone:
+            if key in self.drains.of:
+                self.drains.end(key)
+                self._tell_all(key)  # so that they drop our question
+        return gone
+
+    def restore(self, saved: Iterable[tuple[Any, ...]], now: float) -> None:
+        super().restore(saved, now)
+        self.drains.bar(now)
 
     def update_flows(self, now: float, held_before: float) -> None:
         """Compute what is unsummed and send what changed. Call `update` first.
@@ -143,6 +213,16 @@ class FlowRouter(Router[FlowRoute]):
     def _cost(self, neighbour: Neighbour) -> int:
         return neighbour.link.cost
 
+    def _starts_afresh(self, key: str, route: FlowRoute, now: float) -> bool:
+        if route.next_hops:
+            offered = self.held.pop(key, None) is not None
+            self.drains.begin(key, route.next_hops, offered, now)
+            route.next_hops = ()
+        return self.drains.finish(key, route)
+
+    def _can_wait(self, key: str) -> bool:
+        return key in self.drains.patient
+
     def _selected(
         self,
         key: str,
@@ -153,10 +233,9 @@ class FlowRouter(Router[FlowRoute]):
         now: float,
     ) -> None:
         if not route.next_hops:
-            if next_hops:
-                self.held.pop(key, None)
-                self._tell_all(key)
             return
+        if self.drains.of:
+            self.drains.end(key)
         self.unsummed[key] = None
         if route.seqno != seqno or route.distance != distance:
             self._count_paths(key, route)

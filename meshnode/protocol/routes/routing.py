@@ -8,7 +8,8 @@ A next hop stays usable when its distance rises, as it does whenever a radio lin
 feasibility distance has not risen with it. So a dearer path is never lost on the way to a better.
 
 A node whose shortest path is infeasible asks the origin for a higher seqno. Unlike Babel it also
-asks when that path merely ties, since centrality needs every equal-cost next hop.
+asks when that path merely ties, since centrality needs every equal-cost next hop. A node with no
+feasible path at all first tries the quicker way of drain.py.
 """
 
 from collections.abc import Iterable
@@ -172,7 +173,7 @@ class Router(Generic[R]):
                     self._tell_all(key)
             elif route is not None:
                 seqno, distance, next_hops = route.seqno, route.distance, route.next_hops
-                self._select(key, route)
+                self._select(key, route, now)
                 self._selected(key, route, seqno, distance, next_hops, now)
                 self.changes += route.distance != distance or route.next_hops != next_hops
                 found = route.distance < distance == UNREACHABLE
@@ -275,7 +276,7 @@ class Router(Generic[R]):
         route = self.routes[key] = self._new_route()
         return route
 
-    def _select(self, key: str, route: R) -> None:
+    def _select(self, key: str, route: R, now: float) -> None:
         best = denied = UNREACHABLE
         next_hops: list[Neighbour] = []
         lowest = denied_seqno = 0
@@ -297,6 +298,10 @@ class Router(Generic[R]):
             elif total < denied:
                 denied, denied_seqno, denied_by = total, seqno, neighbour
 
+        if not next_hops and self._starts_afresh(key, route, now):
+            self._select(key, route, now)
+            return
+
         # A new seqno alone is no news unless somebody waits for it, so it stops spreading here.
         # A high one must spread, because requests are judged against it.
         news = best != route.distance or route.wanted > route.seqno or lowest > HIGH_SEQNO
@@ -307,7 +312,7 @@ class Router(Generic[R]):
             if lowest > route.feasible_seqno or best < route.feasible_distance:
                 route.feasible_seqno, route.feasible_distance = lowest, best
 
-        if denied_by is not None and denied <= best:
+        if denied_by is not None and denied <= best and (next_hops or not self._can_wait(key)):
             needed = route.feasible_seqno + (denied_seqno == route.feasible_seqno)
             route.wanted = max(route.wanted, min(needed, MAX_SEQNO))
             self._ask(key, route, denied_by)
@@ -315,6 +320,14 @@ class Router(Generic[R]):
             self._ask(key, route, laggard)
         else:
             route.asked = None
+
+    def _starts_afresh(self, key: str, route: R, now: float) -> bool:
+        """No offer is feasible. Return whether the feasibility distance has just been wiped."""
+        return False
+
+    def _can_wait(self, key: str) -> bool:
+        """Whether the route is being repaired without a new seqno."""
+        return False
 
     def _may_stay(self, route: R, hop: Neighbour, seqno: int) -> bool:
         """A restart wipes out the feasibility distance that made the hop safe."""

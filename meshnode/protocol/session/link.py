@@ -28,7 +28,10 @@ INFLATES = 2
 INSTALLS = 1
 """The node installs its routes, and holds a lost prefix unreachable as forwarding.py says."""
 
-FEATURES = INSTALLS | INFLATES
+DRAINS = 4
+"""The node reads LOST and ANSWER records, and answers as routes/drain.py says."""
+
+FEATURES = INSTALLS | INFLATES | DRAINS
 """A bit for each optional part of the protocol that this code knows."""
 
 Sources = Mapping[int, Callable[["Link", str], Record | None]]

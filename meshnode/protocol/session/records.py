@@ -39,6 +39,8 @@ LINK = 14  # "", features, type, channel or None, beacon number; and what later 
 PREFIXES = 15  # node, page, prefixes
 UPLINK = 16  # "", distance, load
 DEFLATED = 17  # "", a datagram's other records; it then has no more
+LOST = 18  # destination, question or 0, answer or 0; otherwise as NO_ROUTE
+ANSWER = 19  # a ROUTE's fields, and then an answer
 
 MAX_DISTANCE = 2**64 - 1
 MAX_AMOUNT = 1e18
@@ -91,6 +93,20 @@ def _route(r: Record) -> bool:
         and type(paths) is float
         and 1.0 <= paths <= MAX_PATHS
     )
+
+
+def _lost(r: Record) -> bool:
+    return (
+        len(r) == 4
+        and is_id(r[1])
+        and is_count(r[2])
+        and type(r[3]) is int
+        and -MAX_SEQNO <= r[3] <= MAX_SEQNO
+    )
+
+
+def _answer(r: Record) -> bool:
+    return len(r) == 6 and _route(r[:5]) and is_count(r[5])
 
 
 def _flow(r: Record) -> bool:
@@ -221,4 +237,6 @@ VALID: dict[int, Callable[[Record], bool]] = {
     LINK: _link,
     PREFIXES: _prefixes,
     UPLINK: _uplink,
+    LOST: _lost,
+    ANSWER: _answer,
 }
