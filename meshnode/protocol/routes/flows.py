@@ -107,7 +107,7 @@ class FlowRouter(Router[FlowRoute]):
         else:
             offers[key] = record
             same_route = former[2] == record[2] and former[3] == record[3]
-            (self.unsummed if same_route else self.stale)[key] = None
+            self.stale[key] = None
 
     def receive_flow(self, link: Link, record: Record, now: float) -> None:
         key, flows = record[1], link.heard[FLOW]
@@ -237,8 +237,7 @@ class FlowRouter(Router[FlowRoute]):
         if self.drains.of:
             self.drains.end(key)
         self.unsummed[key] = None
-        if route.seqno != seqno or route.distance != distance:
-            self._count_paths(key, route)
+        if self._count_paths(key, route) or route.seqno != seqno or route.distance != distance:
             self._tell_all_but_next_hops(key, route)
         if route.next_hops != next_hops:
             self.held.setdefault(key, now)
