@@ -216,7 +216,7 @@ class Heat:
         self._await_bfd()
         began = time.monotonic()
         limit = began + seconds + RESTLESS * (2 if self.ours else 1)
-        each = max(0.014 if self.name == "meshnode-fast" else 0.005, self.result.idle_cpu / 70)
+        each = max(0.014 if self.name.endswith("-fast") else 0.005, self.result.idle_cpu / 70)
         calm = 0.05 + len(self.nodes) * each  # cores
         while (now := time.monotonic()) < limit + PATIENCE:
             cpu = self.daemons.cpu() if self.ours else 0

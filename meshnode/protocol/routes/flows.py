@@ -106,7 +106,6 @@ class FlowRouter(Router[FlowRoute]):
             super().receive_offer(link, record, now)
         else:
             offers[key] = record
-            same_route = former[2] == record[2] and former[3] == record[3]
             self.stale[key] = None
 
     def receive_flow(self, link: Link, record: Record, now: float) -> None:
