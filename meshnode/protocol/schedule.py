@@ -28,6 +28,7 @@ class Schedule:
         self.hello_at = first_hello
         self.route_at = self.centrality_at = self.settle_at = self.share_at = NEVER
         self._settle, self._share = timing.settle, timing.centrality_delay
+        self.repair_time = timing.repair_time
         self._centrality_by = self.settle_by = NEVER
         self._routed_at = -NEVER
         self._route_gap = 0.0
@@ -50,6 +51,7 @@ class Schedule:
         stretch = min(max(nodes / SMALL, 1.0), MOST_STRETCH)
         self._settle = self._timing.settle * stretch
         self._share = self._timing.centrality_delay * min(stretch, MOST_STRETCH / 2)
+        self.repair_time = self._timing.repair_time * min(stretch, MOST_STRETCH / 2)
 
     def promise(self, now: float) -> float:
         """Return the interval to announce. A node short of CPU asks for more patience."""
@@ -76,14 +78,14 @@ class Schedule:
             busy = now - self._routed_at < 2 * timing.route_gap
             gap = min(2 * self._route_gap, timing.route_gap) if busy else 0.0
             self._route_gap = max(gap, timing.route_delay)
-            self.route_at = max(now + timing.route_delay, self._routed_at + gap)
+            self.route_at = max(now, self._routed_at + gap)
         if self.centrality_at != NEVER:
             pause = min(now + timing.centrality_delay, self._centrality_by)
             self.centrality_at = max(self.centrality_at, pause)
 
     def repairing(self, now: float) -> None:
         """Routes were found or lost, or a new seqno is wanted."""
-        self.centrality_at = min(now + self._timing.repair_time, self.settle_by)
+        self.centrality_at = min(now + self.repair_time, self.settle_by)
         self.settle_at = min(self.centrality_at + self._settle, self.settle_by)
 
     def want_sharing(self, now: float) -> None:

@@ -218,6 +218,8 @@ class Tables:
             self.share_neighbours()
             self._schedule.want_sharing(now)
             self.criticals.update(now)  # no route may outlast the link or the boot that offered it
+        if self.router.drains.patient:
+            self.router.lose_patience(now - 2 * self._schedule.repair_time)
         repairs = self.router.repairs
         moved, directory = self.router.update(now), self.directory
         if self.router.repairs != repairs and self._schedule.centrality_at > now:

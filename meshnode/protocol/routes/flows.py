@@ -60,8 +60,7 @@ class FlowRouter(Router[FlowRoute]):
         self, node_id: str, journal: Journal, traffic: float, timing: Timing | None = None
     ) -> None:
         super().__init__(node_id, journal)
-        self._timing = timing or Timing()
-        self.drains = Drains(self._timing)
+        self.drains = Drains(timing or Timing())
         self._links_changed = False
         self._traffic = traffic
         self._flows: list[dict[str, Record]] = []
@@ -162,8 +161,6 @@ class FlowRouter(Router[FlowRoute]):
             self._links_changed = False
             links = [link for neighbour in self._neighbours for link in neighbour.links]
             self.drains.set_links(links, self.routes, now)
-        if self.drains.patient:
-            self.lose_patience(now - self._timing.repair_time)
         moved = super().update(now)
         self.drains.send_answers()
         return moved
