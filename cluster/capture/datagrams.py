@@ -28,6 +28,7 @@ KINDS = {
     wire.ACCEPT: f"ACCEPT {_INTRODUCTION}",
     wire.DISCOVER: "DISCOVER boot",
     wire.BEACON: "BEACON channel number interval",
+    wire.ALARM: f"ALARM {_SESSION} silent witness hops",
 }
 """Each one's name, and those of its fields."""
 
@@ -82,7 +83,7 @@ def _contents(fields: tuple[Any, ...]) -> Iterator[str]:
         for name, heard in read_reports(fields[5]):
             what = f"heard={heard.share:.0%} of={heard.samples}" if heard else "silent"
             yield f"REPORT {name.hex()} {what}"
-    listed = fields[8:]
+    listed = fields[8:] if fields[1] == wire.DATA else ()
     if len(listed) == 1 and type(listed[0]) is tuple and listed[0][:1] == (records.DEFLATED,):
         try:
             size, listed = listed[0][-1], wire.inflated(listed[0])

@@ -191,6 +191,8 @@ class Node:
             self.sensing.promise(schedule.promise(now))
             if schedule.lag:
                 self.sensing.shared.busy(now)
+        while now >= schedule.turn_at:
+            self.sensing.say_hello_in_turn(schedule.next_turn(), now)
         if now >= schedule.hello_at:
             self._hello(now)
         if now >= schedule.centrality_at or now >= schedule.settle_at:
@@ -322,9 +324,10 @@ class Node:
     def _hello(self, now: float) -> None:
         if self._tuned_at != self.revision:
             self._tune(now)
+        steady_rate = self.hello_rate if self.schedule.rate == self.hello_rate else 1.0
         self.schedule.said_hello(now, self.hello_rate)
         self.sensing.promise(self.schedule.promise(now))  # so the hello announces any new interval
-        self.sensing.say_hello(now)
+        self.schedule.take_turns(self.sensing.say_hello(now, steady_rate))
         if now >= self._advise_at:
             self._advise_at = now + ADVISE_EVERY * self._timing.hello
             self.sensing.log_warnings(now)

@@ -26,6 +26,9 @@ class Schedule:
         self.interval = timing.hello
         self._rate = 1.0
         self.hello_at = first_hello
+        self.turn_at = NEVER
+        """When the next few links are greeted, if hellos go in turns."""
+        self._turn = self._turns = 1
         self.route_at = self.centrality_at = self.settle_at = self.share_at = NEVER
         self._settle, self._share = timing.settle, timing.centrality_delay
         self.repair_time = timing.repair_time
@@ -39,10 +42,14 @@ class Schedule:
     def idle(self) -> bool:
         return min(self.route_at, self.centrality_at, self.settle_at, self.share_at) == NEVER
 
+    @property
+    def rate(self) -> float:
+        return self._rate
+
     def next(self) -> float:
         # Asked after every datagram, and a call to min takes twice as long.
         soonest = self.hello_at if self.hello_at < self.route_at else self.route_at
-        for due in (self.centrality_at, self.settle_at, self.share_at):
+        for due in (self.turn_at, self.centrality_at, self.settle_at, self.share_at):
             if due < soonest:
                 soonest = due
         return soonest
@@ -69,6 +76,18 @@ class Schedule:
         self.hello_at += self.interval
         if self.hello_at <= now:
             self.hello_at = now + self.interval
+
+    def take_turns(self, turns: int) -> None:
+        """Call after `said_hello`, whose hellos were the first turn."""
+        self._turn, self._turns = 0, turns
+        self.next_turn()
+
+    def next_turn(self) -> int:
+        """Return the turn that was due."""
+        self._turn += 1
+        left = self._turns - self._turn
+        self.turn_at = self.hello_at - self.interval * left / self._turns if left > 0 else NEVER
+        return self._turn - 1
 
     def want_routes(self, now: float, at_once: bool = False) -> None:
         timing = self._timing

@@ -79,7 +79,7 @@ def pcapng(order):
 
 
 def test_every_kind_and_record_type_has_its_words():
-    assert set(KINDS) == set(range(wire.BEACON + 1))
+    assert set(KINDS) == set(range(wire.ALARM + 1))
     assert set(RECORDS) == set(records.VALID) <= {record[0] for record in SAMPLES}
     packed, header = list(map(wire.pack, SAMPLES)), (1, 2, 3, 0, 1, 0)
     assert describe_datagram(wire.encode_data(header, packed))[1:] == list(SAMPLES.values())

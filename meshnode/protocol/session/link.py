@@ -31,7 +31,10 @@ INSTALLS = 1
 DRAINS = 4
 """The node reads LOST and ANSWER records, and answers as routes/drain.py says."""
 
-FEATURES = INSTALLS | INFLATES | DRAINS
+ALARMS = 8
+"""The node reads ALARM datagrams."""
+
+FEATURES = INSTALLS | INFLATES | DRAINS | ALARMS
 """A bit for each optional part of the protocol that this code knows."""
 
 Sources = Mapping[int, Callable[["Link", str], Record | None]]
@@ -60,6 +63,7 @@ class Shared:
         "features",
         "interval_ms",
         "on_cost",
+        "on_silence",
         "outgoing",
         "sources",
         "timing",
@@ -77,6 +81,8 @@ class Shared:
         self.debug: Callable[[str, float], None] | None = None
         self.on_cost: Callable[[Link, int, float], None] = lambda link, former, now: None
         """Called when a link has changed its own cost."""
+        self.on_silence: Callable[[Link, float], None] = lambda link, now: None
+        """Called when a neighbour that had no reason to be slow has missed the first probes."""
 
     def busy(self, now: float) -> None:
         if now > self.busy_at + BUSY_FOR:
@@ -246,6 +252,8 @@ class Link:
             if not self.liveness.probe_again(now):
                 return f"no answer for {now - self.liveness.heard_at:.2f} s"
             self._send_probe(now)
+            if self.kind == "wired" and self.liveness.alarming:
+                self._shared.on_silence(self, now)
         if now - self._owing_since > self._shared.timing.forget / 2:
             return f"it answers, but takes no records (is the MTU below {MAX_DATAGRAM + 48}?)"
         if now >= self._chase_at:
@@ -271,6 +279,11 @@ class Link:
         data = wire.pack((wire.VERSION, kind, *self._header()))
         self._shared.outgoing.append((data, self.address))
         return len(data)
+
+    def send_alarm(self, silent: str, witness: str, hops: int) -> None:
+        data = wire.pack((wire.VERSION, wire.ALARM, *self._header(), silent, witness, hops))
+        self._shared.outgoing.append((data, self.address))
+        self._shared.counters["alarms_sent"] += 1
 
     def _untimed(self, now: float) -> bool:
         young = now < self.since + (FIRST_SAMPLES + 1) * self._shared.timing.hello

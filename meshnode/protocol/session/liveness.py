@@ -15,6 +15,9 @@ FALSE_DROP = 1e-9
 MIN_PROBES = 10
 """Enough for a link that has just turned from clean to 10% loss."""
 
+ALARM_AT = 2
+"""The probe with which the rest of the mesh is told."""
+
 MAX_PROBES = 64
 MEMORY = 128
 """The loss estimate looks back over about this many datagrams."""
@@ -73,6 +76,11 @@ class Liveness:
     @property
     def lossy(self) -> bool:
         return self._lost > 0.5 or self.loss_there > 0
+
+    @property
+    def alarming(self) -> bool:
+        hasty = self._gap == self._timing.probe_gap
+        return self._probes == ALARM_AT and hasty and not self.lossy
 
     @property
     def answer_time(self) -> float:

@@ -11,6 +11,7 @@ from meshnode.cost import format_cost
 from meshnode.protocol.journal import Journal
 from meshnode.protocol.limits import MAX_INTERVAL, MAX_LINKS
 from meshnode.protocol.session import advice, wire
+from meshnode.protocol.session.alarms import Alarms
 from meshnode.protocol.session.beacons import BEACON_GROUP, Channel
 from meshnode.protocol.session.handshake import GIVE_UP, Endpoint, Reply
 from meshnode.protocol.session.link import INSTALLS, Address, Link, Shared, Sources
@@ -50,6 +51,9 @@ class Sensing:
         self.shared.features |= INSTALLS if settings.install else 0
         self.shared.debug = journal.debug if journal.verbose else None
         self.shared.on_cost = self._repriced
+        self.shared.on_silence = self._sound_alarm
+        self._alarms = Alarms(settings.id, settings.timing.hello)
+        self._turns: list[list[Link]] = []
         self._search = Search(settings.timing, journal, rng)
         self.endpoints, self.interfaces = self._search.endpoints, self._search.interfaces
         self.links: dict[Address, Link] = {}
@@ -125,6 +129,7 @@ class Sensing:
 
     def tidy(self, now: float, has_room: Callable[[Link], bool]) -> None:
         """Call once per hello."""
+        self._alarms.tidy(now)
         if now >= self._claim_by:
             self._claim_by, why = NEVER, "it is no longer configured"
             for name in [name for name in self.interfaces if name in self._unclaimed]:
@@ -146,13 +151,16 @@ class Sensing:
         if kind == wire.BEACON and link:
             if isinstance(link, Radio) and link.by_multicast and not link.hear_beacon(fields, now):
                 self._journal.counters["stale"] += 1
-        elif kind > wire.DATA or link is None:
+        elif link is None or wire.DATA < kind < wire.ALARM:
             self._outside_session(fields, source, now)
         elif fields[2] != link.tag_in or not link.is_new(fields[3]):
             self._journal.counters["stale"] += 1
             link.repeat_accept()  # the peer may still be probing our former self
         elif kind == wire.GOODBYE:
             self._end(link, "it said goodbye", now)
+        elif kind == wire.ALARM:
+            link.receive((wire.VERSION, wire.HELLO, *fields[2:6]), now)
+            self._alarms.hear(link, fields[6], fields[7], fields[8], self.links.values(), now)
         else:
             records = None
             if len(fields) > 8:
@@ -165,16 +173,21 @@ class Sensing:
         """Tell the neighbours, from now on, to expect a datagram within this many seconds."""
         self.shared.interval_ms = ceil(min(interval, MAX_INTERVAL) * 1000)
 
-    def say_hello(self, now: float = NEVER) -> None:
-        sizes = [size for link in self.links.values() if (size := link.say_hello(now))]
+    def say_hello(self, now: float = NEVER, steady_rate: float = 1.0) -> int:
+        """Return in how many turns this interval's hellos go. This is the first of them."""
+        former, self._turns = self._turns, self._alarms.turns(self.links.values(), steady_rate)
+        # A link that moves to a later turn is greeted now too, as it was promised.
+        links = self._turns[0] if self._turns and self._turns == former else self.links.values()
+        sizes = [size for link in links if (size := link.say_hello(now))]
         for interface in self.interfaces.values():
             if interface.channel:
                 sizes.append(self._send_beacon(interface.channel, interface.group))
-        if sizes:
-            counters = self._journal.counters
-            counters["hellos_sent"] += len(sizes)
-            counters["hello_bytes_sent"] += sum(sizes)
-            counters["largest_hello"] = max(counters["largest_hello"], *sizes)
+        self._count_hellos(sizes)
+        return len(self._turns) or 1
+
+    def say_hello_in_turn(self, turn: int, now: float) -> None:
+        links = [link for link in self._turns[turn] if self.links.get(link.address) is link]
+        self._count_hellos([link.say_hello(now) for link in links])
 
     def warnings(self, now: float) -> dict[Address, str]:
         """Of links whose type does not fit them."""
@@ -210,6 +223,16 @@ class Sensing:
 
     def deadline(self) -> float:
         return min(self._search.due, min(map(_due, self.links.values()), default=NEVER))
+
+    def _count_hellos(self, sizes: list[int]) -> None:
+        if sizes:
+            counters = self._journal.counters
+            counters["hellos_sent"] += len(sizes)
+            counters["hello_bytes_sent"] += sum(sizes)
+            counters["largest_hello"] = max(counters["largest_hello"], *sizes)
+
+    def _sound_alarm(self, link: Link, now: float) -> None:
+        self._alarms.sound(link, self.links.values(), now)
 
     def _skip(self, source: Address, now: float, error: wire.Malformed) -> None:
         self._journal.refuse("malformed", f"dropped a record from {source}: {error}", now)

@@ -23,6 +23,8 @@ OFFER = 5
 ACCEPT = 6
 DISCOVER = 7  # boot
 BEACON = 8  # channel, number, interval, reports
+# Within a session again:
+ALARM = 9  # ... the silent node, the one that misses it, hops left
 
 MAC_BYTES = 16
 ACK_BITS = 32
@@ -121,6 +123,9 @@ def decode(data: bytes) -> tuple[Any, ...]:
         valid = len(fields) == 8 and _valid_introduction(fields)
     elif kind == BEACON:
         valid = _valid_beacon(fields)
+    elif kind == ALARM:
+        valid = len(fields) == 9 and _valid_session_header(HELLO, fields[:6])
+        valid = valid and is_id(fields[6]) and is_id(fields[7]) and is_count(fields[8])
     else:
         valid = kind == DISCOVER and len(fields) == 3 and is_count(fields[2])
     if not valid:

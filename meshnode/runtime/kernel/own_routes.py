@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from meshnode.prefixes import is_default, is_routable, truncate
@@ -48,12 +49,22 @@ def via(gateways: tuple[Gateway, ...], source: bytes) -> Entry:
 
 
 def add(prefix: bytes, table: int, entry: Entry, replace: bool) -> Message:
+    head, tail = _around_address(len(prefix), prefix[-1], table, entry)
+    flags = CREATE | (REPLACE if replace else EXCLUSIVE)
+    return kernel.RTM_NEWROUTE, flags, head + prefix[:-1] + tail
+
+
+@lru_cache(maxsize=256)
+def _around_address(size: int, length: int, table: int, entry: Entry) -> tuple[bytes, bytes]:
+    """A repair moves many prefixes to a few next hops, so their requests differ in little."""
+    prefix = bytes(size - 1) + bytes([length])
     if entry.gateways:
         body = kernel.route_body(prefix, table, entry.gateways)
         body += attribute(RTA_PREFSRC, entry.source) if entry.source else b""
     else:
         body = _bare_body(prefix, table, entry)
-    return kernel.RTM_NEWROUTE, CREATE | (REPLACE if replace else EXCLUSIVE), body
+    start = RTMSG.size + ATTRIBUTE.size  # the destination is the first attribute
+    return body[:start], body[start + size - 1 :]
 
 
 def remove(prefix: bytes, table: int, entry: Entry) -> Message:
