@@ -22,6 +22,7 @@ ALWAYS_SHOWN = (
     "hello_bytes_sent",
     "largest_hello",
     "probes_sent",
+    "alarms_sent",
     "data_datagrams_sent",
     "records_sent",
     "route_records_sent",
