@@ -39,14 +39,14 @@ def hello_rate(simulation: Simulation, seconds: float = 40.0) -> float:
 
 
 def loss(simulation: Simulation, victim: str, phase: float = 0.5) -> float:
-    """Freeze a node `phase` of its interval after a hello, and run until all pairs are delivered.
+    """Freeze a node `phase` of the way to its next hello, and run until all pairs are delivered.
 
     As in the kernel, a lost route keeps its last next hops for a while.
     """
     nodes = simulation.nodes()
     failing = nodes.pop(victim)
     schedule, linger = failing.schedule, failing.settings.timing.linger
-    simulation.run(schedule.hello_at + phase * schedule.interval - simulation.now)
+    simulation.run(schedule.hello_at + phase * schedule.interval / schedule.turns - simulation.now)
     simulation.apply(FailNode(victim, "frozen"))
     began = simulation.now
     score = Score(nodes, lambda node, destination: _next_hops(nodes[node], destination), began)

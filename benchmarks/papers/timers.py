@@ -77,8 +77,9 @@ def compare(topology: Topology, count: int | None, seed: int) -> Result:
     for timers in ("uniform", *TUNED):
         simulation = failures.at_rest(topology, timers, seed)
         rate, nodes = failures.hello_rate(simulation), simulation.nodes()
-        # 2 · load ordered pairs wait for half an interval.
-        waiting = {node: load * nodes[node].schedule.interval for node, load in loads.items()}
+        # 2 · load ordered pairs wait for half the time between two hellos.
+        gaps = {key: node.schedule.interval / node.schedule.turns for key, node in nodes.items()}
+        waiting = {node: load * gaps[node] for node, load in loads.items()}
         losses = {node: failures.loss_in_a_copy(simulation, node) for node in result.chances}
         result.variants[timers] = Variant(rate, waiting, losses)
     return result

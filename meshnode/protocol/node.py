@@ -324,10 +324,11 @@ class Node:
     def _hello(self, now: float) -> None:
         if self._tuned_at != self.revision:
             self._tune(now)
-        steady_rate = self.hello_rate if self.schedule.rate == self.hello_rate else 1.0
+        steady = self.settings.timers == "repair" and self.schedule.rate == self.hello_rate
+        in_turns = steady and self.hello_rate > 1
         self.schedule.said_hello(now, self.hello_rate)
         self.sensing.promise(self.schedule.promise(now))  # so the hello announces any new interval
-        self.schedule.take_turns(self.sensing.say_hello(now, steady_rate))
+        self.schedule.take_turns(self.sensing.say_hello(now, in_turns))
         if now >= self._advise_at:
             self._advise_at = now + ADVISE_EVERY * self._timing.hello
             self.sensing.log_warnings(now)

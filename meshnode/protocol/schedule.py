@@ -1,6 +1,6 @@
 """When a node says hello, and when it runs each of its four passes.
 
-The *route* pass follows a change within milliseconds. The *centrality* pass waits for the routes
+The *route* pass follows a change at once. The *centrality* pass waits for the routes
 to pause, so that they go first and fewer drafts are sent. The *settle* pass runs once all inputs
 are still, and publishes what would otherwise flood the network many times. The *share* pass hands
 on the scores of other nodes, several at a time.
@@ -17,18 +17,18 @@ MOST_PUT_OFF = MAX_DEFERRALS  # its released name
 
 SMALL, MOST_STRETCH = 25, 4.0
 """The waits are as in `Timing` up to so many nodes, and grow in proportion up to this factor.
-The share pass waits at every hop, so its factor is at most half of that."""
+The share pass waits at every hop, and a repair delays all else, so theirs is at most half."""
 
 
 class Schedule:
     def __init__(self, timing: Timing, first_hello: float) -> None:
         self._timing = timing
         self.interval = timing.hello
-        self._rate = 1.0
+        self.rate = 1.0
         self.hello_at = first_hello
         self.turn_at = NEVER
         """When the next few links are greeted, if hellos go in turns."""
-        self._turn = self._turns = 1
+        self._turn = self.turns = 1
         self.route_at = self.centrality_at = self.settle_at = self.share_at = NEVER
         self._settle, self._share = timing.settle, timing.centrality_delay
         self.repair_time = timing.repair_time
@@ -41,10 +41,6 @@ class Schedule:
     @property
     def idle(self) -> bool:
         return min(self.route_at, self.centrality_at, self.settle_at, self.share_at) == NEVER
-
-    @property
-    def rate(self) -> float:
-        return self._rate
 
     def next(self) -> float:
         # Asked after every datagram, and a call to min takes twice as long.
@@ -70,23 +66,23 @@ class Schedule:
     def said_hello(self, now: float, rate: float) -> None:
         """`rate` is the multiple of the uniform rate that this node should come to."""
         self.lag /= 2
-        if self._rate != rate:
-            self._rate = approach(self._rate, rate)
-            self.interval = self._timing.hello / self._rate
+        if self.rate != rate:
+            self.rate = approach(self.rate, rate)
+            self.interval = self._timing.hello / self.rate
         self.hello_at += self.interval
         if self.hello_at <= now:
             self.hello_at = now + self.interval
 
     def take_turns(self, turns: int) -> None:
         """Call after `said_hello`, whose hellos were the first turn."""
-        self._turn, self._turns = 0, turns
+        self._turn, self.turns = 0, turns
         self.next_turn()
 
     def next_turn(self) -> int:
         """Return the turn that was due."""
         self._turn += 1
-        left = self._turns - self._turn
-        self.turn_at = self.hello_at - self.interval * left / self._turns if left > 0 else NEVER
+        left = self.turns - self._turn
+        self.turn_at = self.hello_at - self.interval * left / self.turns if left > 0 else NEVER
         return self._turn - 1
 
     def want_routes(self, now: float, at_once: bool = False) -> None:

@@ -14,7 +14,7 @@ class Timing(NamedTuple):
 
     hello: float = 1.0
     route_delay: float = 0.002
-    """Route changes are gathered for this long before they are sent."""
+    """The least gap between two sendings of route changes."""
     route_gap: float = 0.05
     """While changes keep coming, the gap between sendings doubles up to this."""
     centrality_delay: float = 0.05

@@ -84,7 +84,11 @@ def test_every_kind_and_record_type_has_its_words():
     packed, header = list(map(wire.pack, SAMPLES)), (1, 2, 3, 0, 1, 0)
     assert describe_datagram(wire.encode_data(header, packed))[1:] == list(SAMPLES.values())
     _, note, *lines = describe_datagram(wire.encode_data(header, wire.deflated(packed * 2)))
-    assert note.startswith("DEFLATED records=38") and lines == 2 * list(SAMPLES.values())
+    assert note.startswith(f"DEFLATED records={2 * len(SAMPLES)}")
+    assert lines == 2 * list(SAMPLES.values())
+    assert describe_datagram(wire.encode(wire.ALARM, 10, 2, 250, 0, "a", "b", 16)) == [
+        "ALARM tag=a number=2 interval=250ms loss=0% silent=a witness=b hops=16"
+    ]
     assert describe_datagram(wire.encode(wire.BEACON, 10, 2, 250, b"abc\x80\x05def\0\0")) == [
         "BEACON channel=a number=2 interval=250ms",
         "REPORT 616263 heard=50% of=10",

@@ -15,6 +15,7 @@ from meshnode.protocol import Address, Node, Settings
 from meshnode.protocol.forwarding import Forwarding
 from meshnode.protocol.limits import MAX_DATAGRAM
 from meshnode.protocol.session import beacons, records, wire
+from meshnode.protocol.session.link import FEATURES
 from meshnode.protocol.settings import LINK_TYPES
 from meshnode.protocol.status import status
 from meshnode.protocol.summaries.summary import decode_summary
@@ -117,7 +118,7 @@ def node(data):
         boot, mode = script.pick((1, 2)), script.pick(("full", "full", "local"))
         me.receive(wire.encode(wire.OFFER, number, echo, name, boot, mode, "volume"), address, now)
         if (link := me.sensing.links.get(address)) and script.field("b"):  # it names a channel
-            introduction = (records.LINK, "", 1, "wireless", 1, 0)
+            introduction = (records.LINK, "", script.pick((1, FEATURES)), "wireless", 1, 0)
             header = (link.tag_in, number or 1, 1000, 0, 0, 0)
             me.receive(wire.encode(wire.DATA, *header, introduction), address, now)
 
@@ -141,7 +142,9 @@ def node(data):
             me.receive(script.beacon(link), address, now)
         else:
             header = (link.tag_in, number, script.pick(INTERVALS), script.pick((0, 100)))
-            if action == 5:
+            if action == 5 and script.field("b"):
+                datagram = wire.encode(wire.ALARM, *header, *map(script.field, "nnc"))
+            elif action == 5:
                 datagram = wire.encode(script.pick((wire.HELLO, wire.GOODBYE)), *header)
             else:
                 ack = script.pick((0, 1, 5, 2**53)), script.pick((0, 2**32 - 1))

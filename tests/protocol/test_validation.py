@@ -3,9 +3,11 @@
 import math
 from itertools import pairwise
 from random import Random
+from string import ascii_letters
 
 import pytest
 
+from cluster.model.faults import FailNode, RestoreNode
 from cluster.sim import Simulation
 from cluster.topology import load_topology
 from meshnode.cost import UNIT
@@ -76,6 +78,7 @@ def test_bad_headers():
     simulation = settled()
     data = wire.unpack(datagram_from(simulation, "a", "b"))
     good = [data, (1, wire.HELLO, *data[2:6]), (1, wire.DISCOVER, 1)]
+    good.append((1, wire.ALARM, *data[2:6], "x", "y", 1))
     good.append((1, wire.CALL, 1, 0, "a", 1, "full", "volume"))
     assert_dropped_whole(simulation, (wire.pack(bad) for g in good for bad in spoiled(g, 1)))
 
@@ -89,8 +92,9 @@ def test_unknown_and_bad_records_are_skipped_and_the_rest_count(other):
 
 
 def test_the_largest_records_fit_a_datagram():
-    prefixes = tuple(b"\xfd" + bytes(14) + bytes([n, 128]) for n in range(limits.MAX_PREFIXES))
-    names = [letter * 128 for letter in "abcdef"]
+    rng = Random(0)  # so that nothing deflates much
+    prefixes = tuple(b"\xfd" + rng.randbytes(15) + b"\x80" for _ in range(limits.MAX_PREFIXES))
+    names = ["".join(rng.choices(ascii_letters, k=128)) for _ in range(10)]
     simulation = Simulation(
         network(", ".join(map(" ".join, pairwise(names)))),
         lambda node: Settings(node, prefixes=prefixes),
@@ -98,6 +102,9 @@ def test_the_largest_records_fit_a_datagram():
     sizes = []
     simulation.on_send = lambda host, data, path: sizes.append(len(data))
     exact(simulation)
+    for change in (FailNode(names[0]), RestoreNode(names[0])):  # it is then sent everything at once
+        simulation.apply(change)
+        exact(simulation)
     assert 1000 < max(sizes) <= limits.MAX_DATAGRAM - wire.MAC_BYTES
     largest = (records.SUMMARY, names[0], 2**53, 2**53, bytes(limits.MAX_SUMMARY))
     assert len(wire.pack(largest)) <= wire.RECORD_ROOM

@@ -57,9 +57,9 @@ def first_failure():
 def test_the_campaign_catches_a_broken_feasibility_check(monkeypatch):
     select = routing.Router._select
 
-    def trust_every_offer(self, key, route):
+    def trust_every_offer(self, key, route, now):
         route.feasible_seqno, route.feasible_distance = 0, routing.UNREACHABLE
-        select(self, key, route)
+        select(self, key, route, now)
 
     monkeypatch.setattr(routing.Router, "_select", trust_every_offer)
     assert " loops: " in first_failure()

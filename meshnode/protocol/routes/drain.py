@@ -99,7 +99,7 @@ class Drains:
         drain = self.of.get(key)
         if drain is None or drain.state != OPEN or drain.awaited:
             return False
-        route.feasible_seqno = route.wanted = 0
+        route.seqno = route.feasible_seqno = route.wanted = 0
         route.distance = route.feasible_distance = UNREACHABLE
         self._close(key, drain, DRAINED)
         return True

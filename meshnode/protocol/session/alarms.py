@@ -47,9 +47,9 @@ class Alarms:
             if hops > 1:
                 _spread(links, by, silent, witness, min(hops, HOPS) - 1)
 
-    def turns(self, links: Collection[Link], rate: float) -> list[list[Link]]:
+    def turns(self, links: Collection[Link]) -> list[list[Link]]:
         """Return the links to greet in each turn, or nothing if all go at once."""
-        if rate <= 1 or len(links) < TURNS or self._hello < SHORTEST_HELLO:
+        if len(links) < TURNS or self._hello < SHORTEST_HELLO:
             return []
         listed = [link for link in links if _takes_alarms(link)]
         return [listed[turn::TURNS] for turn in range(TURNS)] if len(listed) == len(links) else []

@@ -225,6 +225,8 @@ class Link:
             (self._bits << 1 | 1) << step - 1 & wire.ALL_BITS if step <= wire.ACK_BITS else 0
         )
         self._highest = number
+        if step == number and self._chase_at != NEVER:  # the session is open, so an ack may wait
+            self._chase_at = now + self._patience()
         self.liveness.heard(now, interval_ms / 1000, step - 1, loss)
         if kind != wire.HELLO:
             self._acknowledged(fields[6], fields[7], now)

@@ -173,9 +173,10 @@ class Sensing:
         """Tell the neighbours, from now on, to expect a datagram within this many seconds."""
         self.shared.interval_ms = ceil(min(interval, MAX_INTERVAL) * 1000)
 
-    def say_hello(self, now: float = NEVER, steady_rate: float = 1.0) -> int:
+    def say_hello(self, now: float = NEVER, in_turns: bool = False) -> int:
         """Return in how many turns this interval's hellos go. This is the first of them."""
-        former, self._turns = self._turns, self._alarms.turns(self.links.values(), steady_rate)
+        former = self._turns
+        self._turns = self._alarms.turns(self.links.values()) if in_turns else []
         # A link that moves to a later turn is greeted now too, as it was promised.
         links = self._turns[0] if self._turns and self._turns == former else self.links.values()
         sizes = [size for link in links if (size := link.say_hello(now))]

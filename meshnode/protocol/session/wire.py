@@ -143,7 +143,7 @@ def records_of(
     A bad one is raised, or with `on_bad` left out. A node does the latter: the sender would resend
     a refused datagram for ever, and the good records in it would never count.
     """
-    known, listed = [], fields[8:]
+    known, listed = [], fields[8:] if fields[1] == DATA else ()
     if len(listed) == 1 and type(listed[0]) is tuple and listed[0][:1] == (DEFLATED,):
         listed = inflated(listed[0])
     for record in listed:

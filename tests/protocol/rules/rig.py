@@ -12,7 +12,7 @@ from meshnode.protocol.metrics.dance import ROLES, Dance
 from meshnode.protocol.routes.flows import FlowRouter
 from meshnode.protocol.routes.routing import Router
 from meshnode.protocol.session import records, sync, wire
-from meshnode.protocol.session.link import Address, Link, Shared
+from meshnode.protocol.session.link import DRAINS, Address, Link, Shared
 from meshnode.protocol.session.liveness import Liveness
 from meshnode.protocol.session.neighbours import Neighbours
 from meshnode.protocol.settings import Timing
@@ -35,6 +35,8 @@ def new_link(name, cost=1, shared=None):
 class Among:
     """Neighbours, by name and cost, and a way to read what they are sent."""
 
+    UNKNOWN_FEATURES = DRAINS
+
     def __init__(self, sources, costs):
         self.now = 0.0
         self._sources = sources
@@ -46,6 +48,7 @@ class Among:
 
     def join(self, name, cost=1):
         link = new_link(name, cost)
+        link.features &= ~self.UNKNOWN_FEATURES
         self.neighbours.update_link(link, True)
         self._links_changed([link])
 
@@ -134,6 +137,23 @@ class Routing(Among):
 
     def _links_changed(self, new_links):
         self.router.set_neighbours(list(self.neighbours.values()), new_links)
+        self.wait()
+
+
+class Draining(Routing):
+    """The same, among neighbours that drain. Those of `Routing` do not."""
+
+    UNKNOWN_FEATURES = 0
+
+    def lost(self, name, question=0, answer=0, to="d"):
+        self._hear(self.router.receive_lost, name, (records.LOST, to, question, answer))
+
+    def answer(self, name, answer, distance, seqno=0, to="d"):
+        record = (records.ANSWER, to, seqno, distance, 1.0, answer)
+        self._hear(self.router.receive_answer, name, record)
+
+    def lose_patience(self):
+        self.router.lose_patience(self.now)
         self.wait()
 
 

@@ -231,8 +231,9 @@ def test_a_seqno_that_requests_are_judged_against_spreads_though_nobody_waits():
 
 
 def test_a_lost_route_with_a_seqno_that_no_mesh_reaches_is_forgotten_early():
-    node = Routing(a=1)
+    node = Routing(a=1, b=1)
     node.offer("a", 1, seqno=2**53)
     node.offer("a", 1, seqno=5, to="e")
     node.leave("a")
+    node.sent()
     assert node.router.forget(before=-60.0, suspects_before=node.now) == ["d"]
