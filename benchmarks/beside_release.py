@@ -95,15 +95,17 @@ def main() -> None:
     from deploy.build_compiled import tree_or_exit
     from tests.release.trees import NEW, RELEASE, Tree, extract_release
 
-    compiled = given.compiled
-    ours, title = (Tree(tree_or_exit(compiled)), "compiled") if compiled else (NEW, "this code")
+    sides = {"this code": NEW}
+    if given.compiled:
+        sides["compiled"] = Tree(tree_or_exit(given.compiled))
     with tempfile.TemporaryDirectory() as folder:
-        trees = Tree(extract_release(Path(folder))), ours
         job = (SCRIPT, given.case, f"--size={given.size}", "--measure")
-        old, new = (json.loads(tree.run(*job)) for tree in trees)
-    print(f"{'':10}{RELEASE:>12}{title:>12}{'ratio':>8}")
-    for name in old:
-        print(f"{name:10}{old[name]:12,.3f}{new[name]:12,.3f}{new[name] / old[name]:8.2f}")
+        old = json.loads(Tree(extract_release(Path(folder))).run(*job))
+        results = [json.loads(tree.run(*job)) for tree in sides.values()]
+    print(f"{'':10}{RELEASE:>12}" + "".join(f"{title:>12}{'ratio':>8}" for title in sides))
+    for name, was in old.items():
+        cells = (f"{new[name]:12,.3f}{new[name] / was:8.2f}" for new in results)
+        print(f"{name:10}{was:12,.3f}" + "".join(cells))
 
 
 if __name__ == "__main__":

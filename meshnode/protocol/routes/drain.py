@@ -36,7 +36,7 @@ class Drain:
         self.number = number
         self.parents = parents
         """The last next hops. The kernel lingers on them, so they are answered only at the end."""
-        self.awaited: list[Link] = []
+        self.awaited: set[Link] = set()
         self.state = OPEN
 
     def has_parent(self, link: Link) -> bool:
@@ -54,6 +54,7 @@ class Drains:
         """Open drains that ask for no seqno yet, with when they began, oldest first."""
         self._links: list[Link] = []
         self._number = 0
+        self._numbered = False  # the drains of one pass share a number, which deflates well
         self._tries: dict[str, int] = {}
         self._tries_since = -NEVER
         self._departed: dict[tuple[Address, str], tuple[float, set[str]]] = {}
@@ -79,7 +80,8 @@ class Drains:
 
     def begin(self, key: str, parents: tuple[Neighbour, ...], offered: bool, now: float) -> None:
         """Retract the route. `offered`: the parents have yet to be told that we use them."""
-        self._number += 1
+        if not self._numbered:
+            self._number, self._numbered = self._number + 1, True
         drain = self.of[key] = Drain(self._number, parents)
         if not self._may_drain(key, now):
             drain.state = FAILED
@@ -88,7 +90,7 @@ class Drains:
             if drain.state == OPEN:
                 if not offered and drain.has_parent(link) and not link.outbox.owes(ROUTES, key):
                     continue  # it holds no offer of ours
-                drain.awaited.append(link)
+                drain.awaited.add(link)
                 patient = patient and not link.doubted and not link.liveness.lossy
             link.outbox.pending[ROUTES][key] = None
         if patient and drain.state == OPEN:
@@ -148,6 +150,7 @@ class Drains:
 
     def send_answers(self) -> None:
         """Call once the routes are selected."""
+        self._numbered = False
         questions, self._questions = self._questions, []
         for link, key in questions:
             drain = self.of.get(key)
@@ -183,7 +186,7 @@ class Drains:
         return True
 
     def _close(self, key: str, drain: Drain, state: int) -> None:
-        drain.state, drain.awaited = state, []
+        drain.state, drain.awaited = state, set()
         self.patient.pop(key, None)
         for link in self._links:
             if drain.has_parent(link):
