@@ -73,12 +73,14 @@ class _Watch:
         self.expected = expected
         self._checked: dict[str, tuple[tuple[int, int], bool]] = {}
         self._since: float | None = None
+        self._released: set[str] = set()
 
     async def look(self) -> Look:
         seconds, nodes = self._simulation.now - self.began, self._simulation.nodes()
         # A full check is dear, so none is made until all nodes have their links and are quiet.
         ready = sum(map(self._is_ready, nodes.values()))
         worth_checking = self._since is not None or ready == len(self._costs)
+        self._released = _released(self._simulation) if worth_checking else set()
         if not (worth_checking and self._links_pass() and all(map(self._is_exact, nodes.values()))):
             self._since = None
         elif self._since is None:
@@ -110,7 +112,7 @@ class _Watch:
             report = self._simulation.status(node, self._simulation.now)
             self._checked[node.id] = (
                 version,
-                is_exact(node.id, report, self.expected, _released(self._simulation)),
+                is_exact(node.id, report, self.expected, self._released),
             )
             self.statuses[node.id] = _slim(report)
         return self._checked[node.id][1]
@@ -172,7 +174,7 @@ def _slim(report: dict[str, Any]) -> dict[str, Any]:
 def _explain(simulation: Simulation, watch: _Watch, verdict: Verdict) -> None:
     link_faults = watch.link_faults()
     verdict.mismatches += link_faults
-    nodes, expected = simulation.nodes(), watch.expected
+    nodes, expected, released = simulation.nodes(), watch.expected, _released(simulation)
     for key in expected.nodes:
         if key not in nodes:
             verdict.mismatches.append(Mismatch(key, "process", "running", "it has not started"))
@@ -180,5 +182,5 @@ def _explain(simulation: Simulation, watch: _Watch, verdict: Verdict) -> None:
         report = simulation.status(nodes[key], simulation.now)
         verdict.statuses[key] = _slim(report)
         if len(verdict.mismatches) < MAX_MISMATCHES:
-            found = check(key, report, expected, _released(simulation))
+            found = check(key, report, expected, released)
             verdict.mismatches += [each for each in found if each not in link_faults]

@@ -91,7 +91,8 @@ def _mismatches(
     if released is None:
         released = _said_to_be_released(node, status)
     # A released node passes no amounts on, so that no sum in its component is known.
-    unknown = component.has_gateway and any(n in released for n in component.nodes)
+    unknown = component.has_gateway and bool(released)
+    unknown = unknown and any(n in released for n in component.nodes)
 
     def summary(other: str) -> dict[str, Any]:
         values = expected.nodes[other] | {"traffic": expected.traffic[other]}

@@ -14,7 +14,9 @@ from cluster.sim import Medium, Simulation
 from cluster.sim.campaign import run_seed
 from cluster.sim.forwarding import ForwardingWatch
 from cluster.sim.invariants import LoopWatch
+from cluster.sim.verify import verify
 from cluster.topology import load_topology
+from meshnode.protocol import Settings
 from meshnode.protocol.routes import routing
 from meshnode.protocol.session import sync
 from tests.protocol.rig import exact, settled
@@ -147,3 +149,12 @@ async def test_a_link_reports_the_loss_that_it_has(launch_mesh, loss):
     await net.sleep(300 * loss)
     (link,) = (await net.verify()).statuses["a"]["neighbours"]["b"]["links"]
     assert link["loss"] == pytest.approx(loss, rel=0.4)
+
+
+def test_verifying_does_not_go_over_all_nodes_for_each_node(monkeypatch):
+    simulation = Simulation(load_topology("ring:60"), lambda node: Settings(node, "local"))
+    simulation.run(10)
+    asked = []
+    monkeypatch.setattr(sys.modules[verify.__module__], "is_released", asked.append)
+    assert verify(simulation, 0, hold=0).converged
+    assert len(asked) == 60
