@@ -11,6 +11,7 @@ from benchmarks.race.heat import Outcome, Result
 from cluster.backends.daemons import DEAD_TIME
 
 Results = Mapping[str, Result]
+Row = tuple[str, float | None, float]
 
 PACKETS_TOLERANCE = 0.15
 """The packets are a sample, and real hashes do not split traffic quite evenly."""
@@ -39,26 +40,32 @@ def _ratio(figure: float, base: float) -> float:
     return figure / max(base, 1e-6)
 
 
+def _beside_others(name: str, results: Results) -> list[Row]:
+    ours = results[name]
+    with_bfd = [loss_ratio(ours, results[peer]) for peer in SESSIONS_UP if peer in results]
+    worst = max((ratio for ratio in with_bfd if ratio is not None), default=None)
+    rows: list[Row] = [("broken pair-s / best peer's with BFD", worst, 0.7)]
+    if ospf := results.get("bird-ospf"):
+        rows.append(("broken pair-s / OSPF's", loss_ratio(ours, ospf), 0.3))
+        rows.append(("idle bytes / OSPF's", _ratio(ours.idle_bytes, ospf.idle_bytes), 1))
+        rows.append(("cold start / OSPF's", _ratio(ours.cold_start, ospf.cold_start), 1.5))
+    if babeld := results.get("babeld"):
+        rows.append(("idle CPU / babeld's", _ratio(ours.idle_cpu, babeld.idle_cpu), 2))
+    if uniform := results.get(f"{name}-uniform"):
+        ratio = loss_ratio(ours, uniform, ("link-silent", "link-carrier"))
+        rows.append(("link failures' pair-s / uniform timers'", ratio, 1))
+    if fast := results.get(f"{name}-fast"):
+        rows.append(("pair-s with --hello 0.1 / the default's", loss_ratio(fast, ours), 1))
+    longest = max((outcome.seconds for outcome in ours.outcomes), default=None)
+    return [*rows, ("longest repair, s", longest, DEAD_TIME)]
+
+
 def targets(results: Results) -> list[Target]:
     """Return each target whose daemons and failures were in the race."""
-    rows: list[tuple[str, float | None, float]] = []
-    if ours := results.get("meshnode"):
-        with_bfd = [loss_ratio(ours, results[name]) for name in SESSIONS_UP if name in results]
-        worst = max((ratio for ratio in with_bfd if ratio is not None), default=None)
-        rows.append(("broken pair-s / best peer's with BFD", worst, 0.7))
-        if ospf := results.get("bird-ospf"):
-            rows.append(("broken pair-s / OSPF's", loss_ratio(ours, ospf), 0.3))
-            rows.append(("idle bytes / OSPF's", _ratio(ours.idle_bytes, ospf.idle_bytes), 1))
-            rows.append(("cold start / OSPF's", _ratio(ours.cold_start, ospf.cold_start), 1.5))
-        if babeld := results.get("babeld"):
-            rows.append(("idle CPU / babeld's", _ratio(ours.idle_cpu, babeld.idle_cpu), 2))
-        if uniform := results.get("meshnode-uniform"):
-            ratio = loss_ratio(ours, uniform, ("link-silent", "link-carrier"))
-            rows.append(("link failures' pair-s / uniform timers'", ratio, 1))
-        if fast := results.get("meshnode-fast"):
-            rows.append(("pair-s with --hello 0.1 / the default's", loss_ratio(fast, ours), 1))
-        longest = max((outcome.seconds for outcome in ours.outcomes), default=None)
-        rows.append(("longest repair, s", longest, DEAD_TIME))
+    rows: list[Row] = []
+    for name, prefix in (("meshnode", ""), ("meshnode-compiled", "compiled: ")):
+        if name in results:
+            rows += [(prefix + what, *rest) for what, *rest in _beside_others(name, results)]
     for name, result in results.items():
         rows.append((f"live neighbours dropped, {name}", result.live_dropped, 0))
         if (check := result.check) and check.by_packets is not None:
@@ -76,22 +83,22 @@ def _cell(outcomes: list[Outcome]) -> str:
 
 
 def show(results: Results) -> None:
-    print(f"\n{'':18}{'idle B/s':>10}{'idle CPU':>10}{'memory':>10}{'cold start':>12}")
+    print(f"\n{'':23}{'idle B/s':>10}{'idle CPU':>10}{'memory':>10}{'cold start':>12}")
     for name, r in results.items():
         print(
-            f"{name:18}{r.idle_bytes:10,.0f}{r.idle_cpu:9.3f}%{r.resident:7.1f} MB"
+            f"{name:23}{r.idle_bytes:10,.0f}{r.idle_cpu:9.3f}%{r.resident:7.1f} MB"
             f"{r.cold_start:10.1f} s"
         )
     met = {outcome.failure.kind for r in results.values() for outcome in r.outcomes}
     if kinds := [kind for kind in KINDS if kind in met]:
         print("\nBroken pair-seconds (longest repair)")
-        print(" " * 18 + "".join(f"{kind:>19}" for kind in kinds))
+        print(" " * 23 + "".join(f"{kind:>19}" for kind in kinds))
         for name, r in results.items():
             cells = (_cell([o for o in r.outcomes if o.failure.kind == kind]) for kind in kinds)
-            print(f"{name:18}" + "".join(f"{cell:>19}" for cell in cells))
+            print(f"{name:23}" + "".join(f"{cell:>19}" for cell in cells))
     print()
     for t in targets(results):
-        print(f"{t.name:44}{t.figure:7.2f}  at most {t.most:<5}{'met' if t.met else 'MISSED'}")
+        print(f"{t.name:50}{t.figure:7.2f}  at most {t.most:<5}{'met' if t.met else 'MISSED'}")
 
 
 def save(path: Path, about: Mapping[str, object], results: Results) -> None:
