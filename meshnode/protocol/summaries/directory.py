@@ -115,6 +115,8 @@ class Directory:
         entry = self.entries.get(key)
         if key in self._unflooded or (entry and link.heard[SUMMARY].get(key) == entry):
             link.outbox.mark(SUMMARIES, [key])
+        elif entry is None and key in link.heard[SUMMARY]:
+            self.urgent[key] = None
 
     def record(self, link: Link, key: str) -> Record | None:
         return None if key == link.id else self.entries.get(key, (NO_SUMMARY, key))
@@ -187,6 +189,10 @@ class Directory:
         hops = route.next_hops if route else ()
         copies = [r for hop in hops if (r := hop.link.heard[SUMMARY].get(key))]
         unvouched_since = self.unvouched.pop(key, now)
+        if not copies and entry is None and hops:
+            # Who sends us packets for the node's prefixes must not get them back by a covering one.
+            links = [n.link for n in self.neighbours if key in n.link.heard[FLOW]]
+            copies = [r for link in links if (r := link.heard[SUMMARY].get(key))]
         if not copies:
             self.disputed.pop(key, None)
             return False

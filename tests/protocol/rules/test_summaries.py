@@ -1,5 +1,7 @@
 """The rules of "Summaries" in docs/protocol.md. `summary` takes a boot and a version."""
 
+import pytest
+
 from meshnode.protocol.session.records import NO_SUMMARY, SUMMARY
 from meshnode.protocol.summaries.summary import Summary, encode_summary
 from tests.protocol.rules.rig import ME, MY_BOOT, Summaries, summary
@@ -29,6 +31,19 @@ def test_a_summary_is_taken_only_once_its_node_is_reachable():
     assert node.held() is None
     node.offer("a", 1)
     assert node.sent()["x"] == [summary(1, 0)]
+
+
+@pytest.mark.parametrize("flow_first", [False, True])
+def test_while_no_next_hop_has_a_summary_that_of_a_neighbour_behind_us_is_taken(flow_first):
+    node = Summaries(a=1, x=1)
+    node.offer("a", 1)
+    steps = [lambda: node.tell("x", summary(1, 3)), lambda: node.flow("x", 1.0, 1.0)]
+    for step in reversed(steps) if flow_first else steps:
+        assert node.held() is None
+        step()
+    assert node.held() == summary(1, 3)
+    node.tell("a", summary(2, 0))
+    assert node.held() == summary(2, 0)
 
 
 def test_within_a_boot_the_highest_version_among_the_next_hops_wins():
