@@ -125,6 +125,8 @@ class Forwarding:
         stale.pop(node.id, None)
         for origin in stale:
             self._read_origin(origin, now)
+        if stale and self._lingering:
+            self._end_lingering(stale)
         for origin, distance in list(self._rivals.items()):  # `moved` does not tell of distances
             if self._distance(origin) != distance:
                 del self._rivals[origin]
@@ -201,6 +203,13 @@ class Forwarding:
     def _may_linger(self, prefix: bytes) -> bool:
         """Routes to two origins may point at each other. And no one holds half a default route."""
         return prefix not in self._shared and not (is_default(prefix) and prefix[-1])
+
+    def _end_lingering(self, origins: dict[str, None]) -> None:
+        """Once we offer a route to the origin again, the last next hops may turn to us."""
+        reached = {origin for origin in origins if origin not in self._node.router.lost}
+        for prefix in [p for p in self._lingering if self._lost[p].origin in reached]:
+            del self._lingering[prefix]
+            self._stale.add(prefix)
 
     def _expire(self, now: float) -> None:
         for prefix in list(self._lingering):

@@ -24,6 +24,8 @@ class Driver:
         udp.has_link, udp.hears_us = self.node.has_link, self.node.hears_us
         self.watchers: list[Callable[[], None]] = []
         """Called whenever the node may have changed, after its datagrams have left."""
+        self.before_sending: Callable[[], None] | None = None
+        """Writes the kernel's routes. A neighbour may turn to us as soon as it hears of them."""
         self.drops: Callable[[Address], bool] | None = None
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -78,6 +80,8 @@ class Driver:
         if deadline <= self.now:
             node.tick(self.now)
             deadline = node.deadline()
+        if self.before_sending:
+            self.before_sending()
         self._send()
         for watcher in self.watchers:
             watcher()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cluster.model.faults import FailLink, FailNode, RestoreLink, RestoreNode, SetCost
+from cluster.model.faults import FailLink, FailNode, RestoreLink, RestoreNode, SetCost, SetDelay
 from cluster.sim import Simulation
 from cluster.sim.campaign import run_seed
 from cluster.sim.forwarding import ForwardingWatch
@@ -171,3 +171,23 @@ def test_a_new_prefix_goes_only_by_the_next_hops_that_have_heard_of_it():
     assert mesh.row("c", LAN) == ["a"]
     mesh.after(1.5, RestoreLink("o", "b"))
     assert mesh.row("c", LAN) == ["ab"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_prefix_stops_lingering_when_its_origin_is_reached_by_a_hop_that_lacks_it(seed):
+    links = network("d x, x p1, x p2, p1 w, p2 w, w q, q d")
+    simulation = Simulation(links, lambda node: Settings(node, install=True), seed=seed)
+    simulation.apply(SetCost("w", "q", 20 * UNIT))
+    watch = ForwardingWatch(simulation)
+    simulation.run(10)
+    for delay in (0.05, 0.1, 0.2, 0.3):  # in steps, so that the link stays up
+        simulation.apply(SetDelay("q", "d", delay))
+        simulation.run(2)
+    simulation.apply(SetDelay("x", "p2", 0.01))
+    exact(simulation)
+    simulation.announce("d", [parse_prefix("10.9.0.0/24")])
+    simulation.run(0.06)
+    simulation.apply(FailLink("d", "x", "down"))
+    simulation.run(15)
+    watch.check_exact()
+    assert watch.ended == []

@@ -159,3 +159,14 @@ def test_an_alarm_does_not_circle_a_slow_ring_for_ever():
     alarm_from_1(simulation, "x", "y", hops=2**40)
     simulation.run(20)
     assert simulation.counters()["alarms_sent"] - before == alarms.HOPS - 1
+
+
+def test_an_alarm_does_not_cut_a_pause_short():
+    simulation = at_rest(load_topology("ring:6"))
+    simulation.apply(FailLink("0", "1", "silent"))  # so 1 does not hear of the pause
+    simulation.nodes()["0"].pause(simulation.now)
+    simulation.flush("0")
+    simulation.hosts["0"].node = None
+    simulation.run(5)
+    assert "0" not in simulation.nodes()["1"].neighbours
+    assert "0" in simulation.nodes()["5"].neighbours

@@ -22,6 +22,9 @@ MOST_NAMES: Final = 4
 SHORTEST_HELLO: Final = 0.5
 """With shorter ones, the neighbours notice as soon by themselves."""
 
+LONG_PROMISE: Final = 5.0
+"""Seconds. A neighbour that asked for so long is restarting or starved, and gets its time."""
+
 TURNS: Final = 4
 """Each costs the hub a wake-up, and is worth more the more links it has. So it needs this many."""
 
@@ -42,7 +45,8 @@ class Alarms:
         if self._is_news(silent, witness, now):
             suspect = witness if silent == self._id else silent
             for link in links:
-                if link.id == suspect and link.kind == "wired":
+                promised = link.liveness.due - link.liveness.heard_at
+                if link.id == suspect and link.kind == "wired" and promised < LONG_PROMISE:
                     link.suspect(now)
             if hops > 1:
                 _spread(links, by, silent, witness, min(hops, HOPS) - 1)

@@ -65,7 +65,7 @@ class Installer:
         if driver.node.network_size > 1:  # it was resumed, and its neighbours noticed nothing
             self._forwarding.hold(own_routes.read(self._netlink, self._table)[0], driver.now)
         self.audit()
-        driver.watchers.append(self._follow)
+        driver.before_sending = self._follow
         self._follow()
         for text in _forwarding_off({len(prefix) for prefix in config.announce} or FORWARDING):
             log.warning("%s", text)
@@ -108,9 +108,9 @@ class Installer:
 
     def close(self, keep: bool = False) -> None:
         """With `keep`, the routes stay for the next Installer to adopt."""
-        if self._follow not in self._driver.watchers:
+        if self._driver.before_sending != self._follow:
             return
-        self._driver.watchers.remove(self._follow)
+        self._driver.before_sending = None
         for listener in self._listeners:
             listener.close()
         for timer in filter(None, (self._timer, self._expiry)):
