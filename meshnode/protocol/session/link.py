@@ -308,7 +308,7 @@ class Link:
     def _patience(self) -> float:
         timing = self._shared.timing
         backoff = 1.5 ** min(self._chases, 6) if self._chases else 1.0
-        if not self._highest:  # the handshake's last step may be lost, and the peer waiting for it
+        if self.accept and not self._highest:  # it may be lost, and the peer waiting for it
             return self.liveness.answer_time * backoff
         slack = 0.0 if self.liveness.lossy else CLEAN_LINK_SLACK
         return (self.liveness.answer_time + timing.ack_delay + slack) * backoff
