@@ -112,10 +112,11 @@ async def test_a_goodbye_needs_no_time_out(mesh):
 async def test_a_restart_that_nobody_saw_coming_regains_its_seqno(mesh):
     net = await mesh(load_topology("ring:8"))
     await net.verify()
-    request = {"command": "cost", "peer": str(net.address("0")), "cost": 20}
-    await asyncio.to_thread(ask, net.config("1").control, request)  # the way round needs a seqno
-    net.topology.costs["1"]["0"] = 20 * UNIT
-    await net.verify()
+    for cost in (20, 1):  # the way round needs a new seqno
+        request = {"command": "cost", "peer": str(net.address("0")), "cost": cost}
+        await asyncio.to_thread(ask, net.config("1").control, request)
+        net.topology.costs["1"]["0"] = cost * UNIT
+        await net.verify()
     seqno = net.node("0").router.routes["0"].seqno
     assert seqno > 0
     await net.stop("0", goodbye=False)
